@@ -1,0 +1,1 @@
+"""Network in, spikes out. No backend knows what EEG is."""

@@ -1,0 +1,1 @@
+"""One TOML file a chip: limits, number formats, costs and their sources."""

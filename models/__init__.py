@@ -1,0 +1,1 @@
+"""Neurons, synapses, the brain cube, and the estimators built from them."""

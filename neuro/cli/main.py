@@ -1,0 +1,69 @@
+"""The `neuro` command: finds the subcommands and turns errors into one line."""
+
+import pkgutil
+import sys
+import warnings
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from neuro import __version__, progress
+from neuro.cli import commands
+from neuro.errors import NeuroError, NeuroWarning
+
+BAD_INPUT = 2
+
+
+def build_app() -> typer.Typer:
+    """The application, with one subcommand for each module in `commands`."""
+    # Plain help, since importing rich for it would double the start-up time.
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+    )
+    app.callback()(_root)
+    for module in pkgutil.iter_modules(commands.__path__):
+        app.command(module.name)(import_module(f"{commands.__name__}.{module.name}").command)
+    return app
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: with status 2 and no traceback on bad input."""
+    try:
+        with progress.bars(True), warnings.catch_warnings():
+            warnings.showwarning = _show_warning
+            build_app()(arguments, prog_name="neuro")
+    except NeuroError as error:
+        _fail(str(error))
+    except OSError as error:
+        place = f"{error.filename}: " if error.filename else ""
+        _fail(f"{place}{error.strerror or error}. Check the path, its permissions and free space.")
+    except MemoryError:
+        _fail("Out of memory. Use fewer trials, a lower sampling rate or fewer jobs.")
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"neuro {__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """Spiking networks for EEG. Start with `neuro demo`."""
+
+
+def _show_warning(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+    kind = "warning" if issubclass(category, NeuroWarning) else category.__name__
+    typer.echo(f"{kind}: {message}", err=True)
+
+
+def _fail(message: str) -> None:
+    typer.echo(f"error: {message}", err=True)
+    sys.exit(BAD_INPUT)

@@ -1,0 +1,21 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Model = Annotated[Path, typer.Argument(help="A model file, such as model.neuro.")]
+Out = Annotated[Path, typer.Option(help="Folder for the report, results.json and tables.")]
+Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
+Label = Annotated[str, typer.Option(help="Column that holds the classes.")]
+Group = Annotated[str | None, typer.Option(help="Column of people or runs that no fold may split.")]
+Subject = Annotated[str, typer.Option(help="Column that names the person.")]
+Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="Seed of all random choices.")]
+Backend = Annotated[str, typer.Option(help="Where the network runs; see `neuro backends`.")]
+Jobs = Annotated[int, typer.Option(help="Cores to use; -1 for all.")]
+
+
+def comma_list(text: str) -> list[str]:
+    """The items of "a, b,c"."""
+    return [item.strip() for item in text.split(",") if item.strip()]

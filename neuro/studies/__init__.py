@@ -1,0 +1,1 @@
+"""Whole analyses: data in, a result object out."""
