@@ -14,6 +14,12 @@ _HOMES = {
     "modular_dirichlet_energy": "dirichlet",
     "ModularDirichletEnergy": "transformers",
     "hierarchical_fdr": "fdr",
+    "region_activity": "activity",
+    "spike_f1": "fidelity",
+    "van_rossum_distance": "fidelity",
+    "rate_correlation": "fidelity",
+    "first_spike_correlation": "fidelity",
+    "first_divergence": "fidelity",
 }
 
 __all__ = [*_HOMES]
