@@ -1,0 +1,89 @@
+"""Channel names in any case and dress, and which channels hold no brain signal."""
+
+import re
+from collections.abc import Sequence
+
+from neuro.errors import InputError
+from neuro.io.notes import listed
+from neuro.io.text import tidy
+
+_OLD_NAMES = {"T3": "T7", "T4": "T8", "T5": "P7", "T6": "P8"}
+_UNIT = re.compile(r"\s*[\[(]\s*([numµμ]?v)\s*[\])]$|[_ ]([numµμ]v)$", re.IGNORECASE)
+_PREFIX = re.compile(r"^(EEG|RAW)[\s._:-]*(?=[A-Z])")
+_REFERENCE = re.compile(r"\s*[-_:/]\s*(REF\d?|LE|RE|AR|AVG?|AVE|CAR|LM|([AM][12][+/]?){1,2})$")
+_SITE = re.compile(r"(FP|AF|AFP|AFF|[FCPTOIN]{1,3})(Z|\d{1,2}H?)")
+_OTHER_KINDS = {
+    "eog": r"EOG|^(HL|HR|VB|VA|LOC|ROC|[LS]O[12]|IO[12]?)$|\bEYE",
+    "emg": r"EMG|\bCHIN",
+    "ecg": r"ECG|EKG",
+    "stim": r"^(STI ?\d|(STIM|STATUS|TRIG|TRIGGERS?|MARKERS?|EVENTS?)(\b|\d))",
+    "misc": (
+        r"\b(AUX|EXG|ERG|GSR|EDA|PPG|ACC|GYR|RESP|TEMP|PHOTO|PHOTIC|PULSE|PLET|SPO2|SAO2|MISC"
+        r"|BATTERY|COUNTER|INTERPOLATED|CQ\b|HSI\b|IBI\b|BURSTS|SUPPR|REREF|DC ?\d|ANALOG"
+        r"|PACKET|SAMPLE|INDEX|TIMESTAMP|VALIDATION|HEADBAND|QUALITY)|^[XYZ]$"
+    ),
+}
+
+
+def canonical_name(name: str) -> str:
+    """The usual spelling of an electrode: "FP1", "Fp1." and "EEG Fp1-LE" give "Fp1"; "T3", "T7".
+
+    Other names come back in upper case without spaces, so equal results mean the same channel.
+    A bipolar pair such as "Fp1-F7" stays a pair.
+    """
+    bare = _PREFIX.sub("", split_unit(tidy(name))[0].upper()).strip(". ")
+    bare = _REFERENCE.sub("", bare) or bare
+    return "-".join(_spell(part) for part in bare.split("-"))
+
+
+def split_unit(name: str) -> tuple[str, str | None]:
+    """The name and the unit of a header such as "Fz (µV)"."""
+    found = _UNIT.search(name)
+    if not found:
+        return name, None
+    unit = (found[1] or found[2]).lower().replace("µ", "u").replace("μ", "u")
+    return name[: found.start()], unit.replace("v", "V")
+
+
+def is_scalp_site(name: str) -> bool:
+    """Whether the name has the form of a 10-5 site."""
+    return _SITE.fullmatch(canonical_name(name).upper()) is not None
+
+
+def kind_from_name(name: str) -> str | None:
+    """MNE's channel type for a name that tells of something other than EEG."""
+    words = re.sub(r"[_.]", " ", tidy(name).upper())
+    return next((kind for kind, pattern in _OTHER_KINDS.items() if re.search(pattern, words)), None)
+
+
+def find_channel(wanted: str, names: Sequence[str]) -> int | None:
+    """The position of `wanted` in `names`: by its exact spelling, or else its canonical one."""
+    if wanted in names:
+        return list(names).index(wanted)
+    key = canonical_name(wanted)
+    found = [position for position, name in enumerate(names) if canonical_name(name) == key]
+    if len(found) > 1:
+        raise InputError(
+            f"Channel {wanted} could be {listed(names[position] for position in found)}. "
+            "Leave all but one out with --exclude."
+        )
+    return found[0] if found else None
+
+
+def match_channels(wanted: Sequence[str], names: Sequence[str], source: str) -> list[int]:
+    """The position in `names` of each of `wanted`, or an error that names those missing."""
+    found = [find_channel(name, names) for name in wanted]
+    if missing := [name for name, at in zip(wanted, found, strict=True) if at is None]:
+        raise InputError(
+            f"{source} lacks the channels {listed(missing, 64)}. It has {listed(names)}. "
+            "Use a recording that has them, or choose shared channels with --channels."
+        )
+    return [position for position in found if position is not None]
+
+
+def _spell(part: str) -> str:
+    part = re.sub(r"^([A-Z]{1,2})0+(?=[1-9])", r"\1", re.sub(r"[\s.]", "", part))
+    part = _OLD_NAMES.get(part, part)
+    if _SITE.fullmatch(part):
+        return part.replace("FP", "Fp").replace("Z", "z").replace("H", "h")
+    return part
