@@ -37,6 +37,7 @@ class Chip:
     max_delay_steps: int
     weight_bits: int
     max_chips: int | None = None
+    cores_per_router: int | None = None
     bytes_per_core: int | None = None
     shared_bytes_per_chip: int | None = None
     axons_in_per_core: int | None = None
@@ -72,6 +73,7 @@ _TABLES = {
     "limits": {
         "cores_per_chip": _Rule(int, 1, 2**20),
         "max_chips": _COUNT,
+        "cores_per_router": _COUNT,
         "neurons_per_core": _COUNT,
         "bytes_per_core": _COUNT,
         "shared_bytes_per_chip": _COUNT,

@@ -1,0 +1,132 @@
+"""A network on a chip: partition, then placement, then routing."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from neuro.arrays import Array
+from neuro.backends.chips import Chip
+from neuro.backends.mapping.graph import Graph
+from neuro.backends.mapping.limits import does_not_fit
+from neuro.backends.mapping.partition import axons_out, loads, partition
+from neuro.backends.mapping.placement import fill_chips, place
+from neuro.backends.mapping.routing import routing_entries
+from neuro.network import Network
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Where each neuron runs, and how full each core is."""
+
+    chip: Chip
+    graph: Graph
+    members: list[Array]
+    """The neurons on each core, numbered as in `graph`. A core that only delays has none."""
+    core_of: dict[str, Array]
+    """The core of each neuron, for each group that runs on the chip."""
+    cores: pd.DataFrame
+    """A row for each core: its group, role, chip, router position and loads."""
+    routing_entries: Array
+    """For each chip; all 0 where the chip has no routing tables."""
+
+    @property
+    def chips(self) -> int:
+        """The number of chips in use."""
+        return len(self.routing_entries)
+
+    def order(self, group: str) -> Array:
+        """The neurons of `group`, core by core."""
+        return np.argsort(self.core_of[group], kind="stable")
+
+    def fullest_core(self, group: str) -> int:
+        """The most neurons of `group` that any core holds."""
+        return int(np.bincount(self.core_of[group]).max())
+
+    def usage(self) -> pd.DataFrame:
+        """The largest use of each of the chip's limits, beside the limit if that is known."""
+        by_chip = self.cores.groupby("chip")
+        used = {
+            "max_chips": self.chips,
+            "cores_per_chip": by_chip.size().max(),
+            "neurons_per_core": self.cores["neurons"].max(),
+            "bytes_per_core": self.cores["bytes"].max(),
+            "shared_bytes_per_chip": by_chip["shared_bytes"].sum().max(),
+            "axons_in_per_core": self.cores["axons_in"].max(),
+            "axons_out_per_core": self.cores["axons_out"].max(),
+            "routes_per_chip": self.routing_entries.max(),
+        }
+        rows = [
+            {"limit": name, "used": int(amount), "available": getattr(self.chip, name) or np.nan}
+            for name, amount in used.items()
+            if name in self.chip.sources
+        ]
+        table = pd.DataFrame(rows)
+        return table.assign(share=table["used"] / table["available"])
+
+
+def map_network(network: Network, chip: Chip) -> Layout:
+    """Lay `network` out on as few cores as its limits allow, or raise `DoesNotFitError`."""
+    graph = Graph.of(network)
+    by_group = partition(graph, chip)
+    delayed = _needs_delay_cores(network, chip, by_group)
+    members, rows, core_of = [], [], {}
+    for name, own in by_group.items():
+        core_of[name] = np.zeros(len(graph.members[name]), int)
+        for neurons in own:
+            core_of[name][neurons - graph.members[name][0]] = len(members)
+            members.append(neurons)
+            rows.append({"group": name, "role": "input" if name in graph.sources else "neurons"})
+            if name in delayed:
+                members.append(neurons[:0])
+                rows.append({"group": name, "role": "delays"})
+
+    used = loads(graph, chip, members)
+    chips = fill_chips(chip, used["shared_bytes_per_chip"])
+    by_core = graph.synapses_by_core(members)
+    axons = sparse.csr_array((by_core > 0).astype(np.int64) @ graph.membership(members).T)
+    positions = place(chip, chips, axons)
+    entries = np.zeros(chips.max() + 1, int)
+    if "routes_per_chip" in chip.sources:
+        delay_cores = np.flatnonzero([row["role"] == "delays" for row in rows])
+        entries = routing_entries(positions, chips, _with_relays(axons, delay_cores))
+    if entries.max() > (chip.routes_per_chip or np.inf):
+        raise does_not_fit(chip, "routes_per_chip", f"chip {entries.argmax()}", int(entries.max()))
+    cores = pd.DataFrame(rows).assign(
+        chip=chips,
+        x=positions[:, 0],
+        y=positions[:, 1],
+        neurons=[len(neurons) for neurons in members],
+        synapses=np.asarray(by_core.sum(axis=1)).ravel(),
+        bytes=used["bytes_per_core"],
+        shared_bytes=used["shared_bytes_per_chip"],
+        axons_in=used["axons_in_per_core"],
+        axons_out=axons_out(graph, members),
+    )
+    cores.insert(0, "core", range(len(cores)))
+    return Layout(chip, graph, members, core_of, cores, entries)
+
+
+def _needs_delay_cores(network: Network, chip: Chip, cores: dict[str, list[Array]]) -> set[str]:
+    """The groups whose spikes wait longer than the ring buffers of a target reach."""
+    groups = set()
+    for projection in network.projections:
+        if chip.delay_stages and projection.size:
+            # A ring buffer has a fixed size, so fewer neurons on a core leave more slots for each.
+            fullest = max(len(core) for core in cores[projection.target])
+            slots = chip.max_delay_steps << (_bits(chip.neurons_per_core) - _bits(fullest))
+            if projection.delay_steps(network.dt).max() + 1 > slots:
+                groups.add(projection.source)
+    return groups
+
+
+def _bits(count: int) -> int:
+    return max(1, (count - 1).bit_length())
+
+
+def _with_relays(axons: sparse.csr_array, delay_cores: Array) -> sparse.csr_array:
+    """A delay core listens to the core before it, and reaches whatever that one reaches."""
+    ones = np.ones(len(delay_cores), np.int64)
+    relay = sparse.csr_array((ones, (delay_cores, delay_cores - 1)), axons.shape)
+    return sparse.csr_array(axons + relay + axons @ relay.T)
