@@ -1,0 +1,1 @@
+"""Running networks on lava-nc, and exporting them as Lava scripts."""

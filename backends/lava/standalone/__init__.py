@@ -1,0 +1,1 @@
+"""Files that are exported as they stand. They import nothing from neuro."""

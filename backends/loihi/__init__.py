@@ -1,0 +1,1 @@
+"""Loihi: its neuron circuit, its number formats, and lowering to them."""

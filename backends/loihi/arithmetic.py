@@ -1,0 +1,134 @@
+"""Loihi's arithmetic as Brian2 statements, so that any CPU backend can run it.
+
+With weights, decay and state all constrained, the variables are 32-bit integers. Otherwise they
+are doubles that round only where a constraint is on.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from neuro.backends.loihi.circuit import collapse
+from neuro.backends.loihi.formats import Format
+from neuro.backends.loihi.quantise import IntegerCircuit, IntegerNeurons, IntegerSynapses
+from neuro.backends.lowering import Constraints
+from neuro.network import Network, Operation, Population, Projection
+
+COUNTERS = {"wraps": "the current wrapped around", "saturations": "the voltage saturated"}
+
+
+def as_network(circuit: IntegerCircuit, constraints: Constraints) -> Network:
+    """A network that computes what the chip does under `constraints`."""
+    jumps = not constraints.order and any(each.real.jumps for each in circuit.synapses)
+    integer = constraints.weights and constraints.decay and constraints.state and not jumps
+    neurons = {each.real.model.name: each for each in circuit.neurons}
+    return Network(
+        [_population(each, constraints, integer) for each in circuit.neurons],
+        [
+            _projection(
+                each, neurons[each.real.model.target], constraints, integer, circuit.real.dt
+            )
+            for each in circuit.synapses
+        ],
+        circuit.real.sources,
+        circuit.real.dt,
+        # The kernel's vectors hold as many trials as they hold floats.
+        "float32" if integer else "float64",
+    )
+
+
+def _population(neurons: IntegerNeurons, constraints: Constraints, integer: bool) -> Population:
+    real, model = neurons.real, neurons.real.model
+    unity = neurons.number.decay_unity
+    kept = [model.retention * unity, real.current_retention * unity]
+    if constraints.decay:
+        kept = [neurons.voltage_retention, neurons.current_retention]
+    state: list[Any] = [neurons.threshold, neurons.bias, neurons.voltage, neurons.first_current]
+    if not constraints.state:
+        wanted = (real.threshold, real.bias, real.initial, real.first_current)
+        state = [each * neurons.scale for each in wanted]
+    v_kept, u_kept, threshold, bias, voltage, current, held_steps = (
+        collapse(np.atleast_1d(each).astype(np.int32 if integer else float))
+        for each in (*kept, *state, model.held_steps)
+    )
+    refractory = bool(model.held_steps.any())
+    variables = ["u", "v", *(["held"] * refractory), *(COUNTERS if constraints.state else ())]
+    parameters = {"v_kept": v_kept, "u_kept": u_kept, "v_threshold": threshold, "bias": bias}
+    inclusive = model.inclusive and not constraints.state
+    return Population(
+        model.name,
+        model.size,
+        "\n".join(f"{name} : {_kind(integer)}" for name in variables),
+        threshold=f"v {'>=' if inclusive else '>'} v_threshold",
+        reset="v = 0\nheld = held_steps + 1" if refractory else "v = 0",
+        parameters=parameters | ({"held_steps": held_steps} if refractory else {}),
+        values={"u": current, "v": voltage},
+        operations=[
+            Operation(_step(neurons.number, constraints.state, integer, refractory), "groups")
+        ],
+    )
+
+
+def _step(number: Format, bounded: bool, integer: bool, refractory: bool) -> str:
+    """Between steps, u holds the decayed current, to which synapses add."""
+    unity, top = number.decay_unity, number.state_limit - 1
+
+    def decayed(name: str, kept: str) -> str:
+        if integer:
+            # The product would pass 32 bits, so the high and low bits are scaled apart. The last
+            # term turns rounding down into rounding towards 0.
+            low = f"({name} % {unity}) * {kept} + {unity - 1} * int({name} < 0)"
+            return f"({name} // {unity}) * {kept} + ({low}) // {unity}"
+        product = f"{name} * {kept} / {unity}"
+        return f"sign({name}) * floor(abs({product}))" if bounded else product
+
+    lines = []
+    total = f"{decayed('v', 'v_kept')} + current + bias"
+    if refractory:
+        lines.append("held -= int(held > 0)")
+        total = f"int(held == 0) * ({total})"
+    if bounded:
+        arrived = "u" if integer else "floor(u + 0.5)"
+        lines += [
+            f"arrived = {arrived}",
+            f"current = (arrived + {top}) % {2 * number.state_limit} - {top}",
+            "wraps += int(current != arrived)",
+            f"total = {total}",
+            f"v = clip(total, -{top}, {top})",
+            "saturations += int(v != total)",
+        ]
+    else:
+        lines += ["current = u", f"v = {total}"]
+    return "\n".join([*lines, f"u = {decayed('current', 'u_kept')}"])
+
+
+def _projection(
+    synapses: IntegerSynapses,
+    target: IntegerNeurons,
+    constraints: Constraints,
+    integer: bool,
+    dt: float,
+) -> Projection:
+    real, model = synapses.real, synapses.real.model
+    weight = synapses.weight if constraints.weights else real.weight * synapses.scale
+    on_pre = "u_post += w"
+    if real.jumps and not constraints.order:
+        weight = weight / np.where(real.gain == 0, 1, real.gain)
+        refractory = target.real.model.held_steps.any()
+        on_pre = "v_post += w * int(held_post == 0)" if refractory else "v_post += w"
+    steps = synapses.delay_steps if constraints.delays else model.delay_steps
+    return Projection(
+        model.name,
+        model.source,
+        model.target,
+        model.pre,
+        model.post,
+        f"w : {_kind(integer)}",
+        on_pre,
+        delay=collapse(steps) * dt if len(steps) else 0.0,
+        values={"w": weight},
+    )
+
+
+def _kind(integer: bool) -> str:
+    return "integer" if integer else "1"

@@ -1,0 +1,158 @@
+"""The integers that Loihi holds for a circuit, and an account of each rounding."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.loihi.circuit import Circuit, Compartments, Connections
+from neuro.backends.loihi.formats import Format, split_bias
+from neuro.backends.loihi.scale import choose_threshold
+from neuro.backends.lowering import Constraints, Rounding
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerNeurons:
+    """A population's registers. Arrays are (neurons,)."""
+
+    real: Compartments
+    number: Format
+    scale: Array
+    """Steps of the state in one unit of the model's voltage. Neurons share one threshold."""
+    threshold_mantissa: int
+    voltage_retention: Array
+    current_retention: Array
+    bias_mantissa: Array
+    bias_exponent: Array
+    voltage: Array
+    current: Array
+    """Before the first step, which starts by decaying it."""
+
+    @property
+    def threshold(self) -> int:
+        """In steps of the state."""
+        return self.threshold_mantissa * self.number.unit
+
+    @property
+    def bias(self) -> Array:
+        """In steps of the state."""
+        return self.bias_mantissa << self.bias_exponent
+
+    @property
+    def first_current(self) -> Array:
+        """u in the first step."""
+        return np.trunc(self.current * (self.current_retention / self.number.decay_unity))
+
+    @property
+    def custom_needs(self) -> list[str]:
+        """What these neurons have that Lava's fixed-point LIF lacks."""
+        needs = {
+            "a refractory period": self.real.model.held_steps.any(),
+            "a decay for each neuron": np.ptp(self.voltage_retention)
+            or np.ptp(self.current_retention),
+        }
+        return [need for need, present in needs.items() if present]
+
+    def roundings(self, constraints: Constraints) -> list[Rounding]:
+        """What `constraints` changed, in the model's units."""
+        real, model, unity = self.real, self.real.model, self.number.decay_unity
+        pairs = {}
+        if constraints.decay:
+            pairs["voltage decay"] = 1 - model.retention, 1 - self.voltage_retention / unity
+            pairs["current decay"] = 1 - real.current_retention, 1 - self.current_retention / unity
+        if constraints.state:
+            pairs["threshold"] = model.threshold, self.threshold / self.scale + model.reset
+            pairs["bias"] = real.bias, self.bias / self.scale
+            pairs["initial voltage"] = real.initial, self.voltage / self.scale
+            pairs["initial current"] = real.first_current, self.first_current / self.scale
+        return [Rounding(model.name, quantity, *pair) for quantity, pair in pairs.items()]
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerSynapses:
+    """A projection's registers. Arrays are (synapses,)."""
+
+    real: Connections
+    number: Format
+    scale: Array
+    """That of each synapse's target."""
+    mantissa: Array
+    exponents: tuple[int, int]
+    """Of the excitatory and of the inhibitory synapses."""
+    delay_steps: Array
+
+    @property
+    def weight(self) -> Array:
+        """In steps of the state."""
+        excitatory, inhibitory = (self.number.unit << exponent for exponent in self.exponents)
+        return self.mantissa * np.where(self.mantissa > 0, excitatory, inhibitory).astype(np.int32)
+
+    def roundings(self, constraints: Constraints, dt: float) -> list[Rounding]:
+        """What `constraints` changed, in the model's units."""
+        real, model = self.real, self.real.model
+        roundings = []
+        if constraints.weights:
+            gain = np.where(real.gain == 0, 1, real.gain)
+            held = self.weight / (self.scale * gain)
+            roundings.append(Rounding(model.name, "weight", real.weight / gain, held))
+        if constraints.delays:
+            roundings.append(Rounding(model.name, "delay", model.delay, self.delay_steps * dt, "s"))
+        return roundings
+
+
+@dataclass(frozen=True, eq=False)
+class IntegerCircuit:
+    """Everything that is written to the chip."""
+
+    real: Circuit
+    number: Format
+    neurons: tuple[IntegerNeurons, ...]
+    synapses: tuple[IntegerSynapses, ...]
+
+
+def quantise(circuit: Circuit, number: Format, max_delay_steps: int) -> IntegerCircuit:
+    """Round every number of `circuit` to the nearest that the chip can hold."""
+    neurons = {
+        each.model.name: _neurons(each, circuit.into(each.model.name), number)
+        for each in circuit.compartments
+    }
+    synapses = [
+        _synapses(each, neurons[each.model.target], max_delay_steps) for each in circuit.connections
+    ]
+    return IntegerCircuit(circuit, number, tuple(neurons.values()), tuple(synapses))
+
+
+def _neurons(real: Compartments, connections: list[Connections], number: Format) -> IntegerNeurons:
+    threshold = choose_threshold(real, connections, number)
+    scale = threshold * number.unit / real.threshold
+    kept = number.current_retention(real.current_retention)
+    current = real.first_current * scale * number.decay_unity / np.where(kept, kept, np.inf)
+    mantissa, exponent = split_bias(real.bias * scale)
+    top = number.state_limit - 1
+    return IntegerNeurons(
+        real,
+        number,
+        scale,
+        # The chip tests with >, so v >= threshold needs the next threshold down.
+        threshold_mantissa=threshold - real.model.inclusive,
+        voltage_retention=number.voltage_retention(real.model.retention),
+        current_retention=kept,
+        bias_mantissa=mantissa,
+        bias_exponent=exponent,
+        voltage=np.rint(real.initial * scale).astype(np.int32),
+        current=np.rint(np.clip(current, -top, top)).astype(np.int32),
+    )
+
+
+def _synapses(real: Connections, target: IntegerNeurons, max_delay_steps: int) -> IntegerSynapses:
+    number, scale = target.number, target.scale[real.model.post]
+    weights = real.weight * scale / number.unit
+    excitatory = int(number.weight_exponent(weights.max(initial=0)))
+    inhibitory = int(number.weight_exponent(-weights.min(initial=0)))
+    mantissa = np.where(
+        weights > 0,
+        number.weight_mantissas(weights, np.asarray(excitatory)),
+        number.weight_mantissas(weights, np.asarray(inhibitory)),
+    )
+    delays = np.minimum(real.model.delay_steps, max_delay_steps)
+    return IntegerSynapses(real, number, scale, mantissa, (excitatory, inhibitory), delays)

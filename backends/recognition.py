@@ -1,0 +1,286 @@
+"""Recognising leaky integrate-and-fire networks, for chips whose neuron circuits are fixed.
+
+The program of a step is run on symbols. Names, units, the arrangement of the equations and the
+state updater therefore do not matter: only what a step does to each variable.
+"""
+
+from collections.abc import Iterator, Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.affine import ELAPSED, UNKNOWN, Affine, Test, evaluate
+from neuro.backends.lif_form import AdditiveSynapses, Current, LIFNetwork, LIFPopulation
+from neuro.backends.program import (
+    CLOCK,
+    Block,
+    Variable,
+    find_line,
+    initial_value,
+    require_deterministic,
+    translate,
+)
+from neuro.errors import UnsupportedModelError
+from neuro.network import Network, Population, Projection, syntax
+from neuro.network.freezing import learned_variables
+
+__all__ = [
+    "AdditiveSynapses",
+    "Current",
+    "LIFNetwork",
+    "LIFPopulation",
+    "recognise",
+    "require_frozen",
+]
+
+_FREE = "not_refractory"
+_USE_LIF = "Use a leaky integrate-and-fire neuron, such as neuro.models.neurons.current_lif"
+
+
+def recognise(network: Network) -> LIFNetwork:
+    """`network` as per-step coefficients, or `UnsupportedModelError` quoting the line at fault."""
+    step = _Step(network)
+    populations = {each.name: _population(step, each) for each in network.populations}
+    synapses = [
+        found
+        for projection in network.projections
+        for found in _synapses(step, projection, populations)
+    ]
+    return LIFNetwork(
+        tuple(populations.values()), tuple(synapses), tuple(network.sources), network.dt
+    )
+
+
+def require_frozen(network: Network, target: str) -> None:
+    """Refuse a network that learns, for a `target` that runs fixed weights."""
+    for name, variable in learned_variables(network):
+        projection = network.projection(name)
+        changes = syntax.assignments(projection.on_pre) + syntax.assignments(projection.on_post)
+        line = next(each.text for each in changes if each.target == variable)
+        raise UnsupportedModelError(
+            f"{name}: `{line}` is plasticity, and {target} runs fixed weights. Learn on a CPU backend "
+            "with simulate(..., learn=True), then pass run.network to neuro.network.freezing.freeze."
+        )
+
+
+class _Step:
+    """The program of one step, to be run on symbols."""
+
+    def __init__(self, network: Network) -> None:
+        require_frozen(network, "a chip")
+        program = translate(network)
+        require_deterministic(network, program, "A chip")
+        self.network, self.blocks = network, program.blocks
+        self.changing = {(CLOCK, "t"), (CLOCK, "timestep")}
+        self.changing |= {(each.name, "lastspike") for each in network.populations}
+        self.changing |= {(x.owner, x.name) for block in self.blocks for x in _written(block)}
+
+    def of(self, owner: str, *kinds: str) -> list[Block]:
+        return [block for block in self.blocks if block.owner == owner and block.kind in kinds]
+
+    def run(self, blocks: list[Block], free: bool = True) -> dict[str, Any]:
+        """What `blocks` leave in each variable, for neurons that are `free` or refractory."""
+        stored: dict[str, Any] = {}
+        for block in blocks:
+            keys = {name: _symbol(x, block) for name, x in block.variables.items()}
+            values: dict[str, Any] = {}
+            for statement in (*block.scalar, *block.vector):
+                for name in (statement.reads & keys.keys()) - values.keys():
+                    values[name] = self._value(block, block.variables[name], stored, free)
+                value = evaluate(statement.expression, statement.dtype, values)
+                values[statement.target] = free if statement.target == _FREE else value
+                stored[keys.get(statement.target, statement.target)] = value
+        return stored
+
+    def _value(self, block: Block, variable: Variable, stored: dict[str, Any], free: bool) -> Any:
+        if variable.name == _FREE:
+            return free if variable.index != "pre" else UNKNOWN
+        if (variable.owner, variable.name) in self.changing:
+            symbol = _symbol(variable, block)
+            return stored.get(symbol, Affine({symbol: 1.0}))
+        value = initial_value(self.network, variable.owner, variable.name).astype(variable.dtype)
+        if value.ndim and variable.index in ("pre", "post"):
+            value = value[getattr(self.network.projection(block.owner), variable.index)]
+        return value.astype(float) if value.dtype.kind == "f" else value
+
+
+def _symbol(variable: Variable, block: Block) -> str:
+    own = variable.owner in (block.owner, CLOCK) and variable.index in ("own", "shared")
+    return variable.name if own else f"{variable.index}.{variable.name}"
+
+
+def _written(block: Block) -> Iterator[Variable]:
+    for name in (block.result, *(each.target for each in (*block.scalar, *block.vector))):
+        if name in block.variables:
+            yield block.variables[name]
+
+
+def _population(step: _Step, part: Population) -> LIFPopulation:
+    def each(value: Any) -> Array:
+        return np.broadcast_to(np.asarray(value, float), part.size)
+
+    def initial(name: str) -> Array:
+        return each(initial_value(step.network, part.name, name).astype(step.network.dtype))
+
+    voltage, threshold, inclusive = _threshold(step, part)
+    updates = step.of(part.name, "update")
+    after = step.run(updates)
+    membrane = _linear(part, after, voltage)
+    currents = {name: _linear(part, after, name) for name in membrane.terms if name != voltage}
+    for name, decay in currents.items():
+        if name in ("t", "timestep", "lastspike"):
+            _refuse(part, _line(part, voltage), "depends on the time", _USE_LIF)
+        if set(decay.terms) - {name} or np.any(decay.constant != 0):
+            _refuse(part, _line(part, name), "does more than decay towards 0", _USE_LIF)
+    _check_other_writers(step, part, {voltage, *currents})
+
+    held_steps, clamped = _held_steps(part, after), True
+    if held_steps.any():
+        held = step.run(updates, free=False)
+        clamped = Affine({voltage: 1.0}).equals(_linear(part, held, voltage))
+        for name, free in (currents | ({} if clamped else {voltage: membrane})).items():
+            if not free.equals(_linear(part, held, name)):
+                cause = "changes while the neuron is refractory"
+                _refuse(part, _line(part, name), cause, "Flag only the voltage")
+    return LIFPopulation(
+        part.name,
+        part.size,
+        voltage,
+        each(_snapped(membrane.terms.get(voltage, 0))),
+        each(membrane.constant),
+        initial(voltage),
+        each(threshold),
+        inclusive,
+        each(_reset(step, part, voltage, currents)),
+        np.broadcast_to(held_steps, part.size),
+        clamped,
+        tuple(
+            Current(
+                name,
+                each(_snapped(decay.terms.get(name, 0))),
+                each(membrane.terms[name]),
+                initial(name),
+                _line(part, name),
+            )
+            for name, decay in currents.items()
+        ),
+        _line(part, voltage),
+    )
+
+
+def _threshold(step: _Step, part: Population) -> tuple[str, Any, bool]:
+    if not part.threshold:
+        _refuse(part, part.equations.splitlines()[0], "has no threshold", _USE_LIF)
+    test = step.run(step.of(part.name, "threshold"))["_cond"]
+    if isinstance(test, Test) and len(terms := test.margin.tidied().terms) == 1:
+        ((name, slope),) = terms.items()
+        level = -test.margin.constant / slope
+        own = (part.name, name) in step.changing and name != "lastspike"
+        if own and np.all(slope > 0) and np.isfinite(level).all():
+            return name, level, test.inclusive
+    _refuse(part, part.threshold, "is not one variable rising above a fixed value", _USE_LIF)
+
+
+def _linear(part: Population, values: Mapping[str, Any], name: str) -> Affine:
+    try:
+        form = Affine.of(values.get(name, Affine({name: 1.0}))).tidied()
+    except TypeError:
+        _refuse(part, _line(part, name), "is not linear", _USE_LIF)
+    if not all(np.isfinite(x).all() for x in (form.constant, *form.terms.values())):
+        remedy = "Check for time constants that are 0, or equal under the exact method"
+        _refuse(part, _line(part, name), "gives a step that is not finite", remedy)
+    return form
+
+
+def _snapped(retention: Any) -> Array:
+    """Rounding must not turn an instant synapse into a decaying one, or no leak into growth."""
+    whole = np.rint(retention)
+    return np.where(np.abs(retention - whole) < 1e-12, whole, retention)
+
+
+def _held_steps(part: Population, after: Mapping[str, Any]) -> Array:
+    test = after.get(_FREE, True)
+    if isinstance(test, Test) and set(test.margin.terms) == {ELAPSED} and test.inclusive:
+        steps: Array = np.maximum(-test.margin.constant - 1, 0).astype(np.int64)
+        return steps
+    if part.refractory is not None and _FREE in after:
+        _refuse(part, str(part.refractory), "is not a fixed refractory period", "Give a duration")
+    return np.zeros(1, np.int64)
+
+
+def _reset(step: _Step, part: Population, voltage: str, currents: Mapping[str, Any]) -> Any:
+    after = step.run(step.of(part.name, "reset"), free=False)
+    line = "; ".join((part.reset or str(part.threshold)).splitlines())
+    if name := next((name for name in currents if name in after), None):
+        _refuse(part, line, f"changes {name}, and a spike can only reset {voltage}", _USE_LIF)
+    value = after.get(voltage, UNKNOWN)
+    if value is UNKNOWN or Affine.of(value).tidied().terms:
+        _refuse(part, line, f"does not reset {voltage} to a fixed value", _USE_LIF)
+    return Affine.of(value).constant
+
+
+def _check_other_writers(step: _Step, part: Population, names: set[str]) -> None:
+    """Apart from the update before the threshold test, only spikes may change `names`."""
+    tested = False
+    for block in step.blocks:
+        own = block.owner == part.name
+        tested |= own and block.kind == "threshold"
+        usual = block.kind in ("pre", "reset") or (own and not tested)
+        for variable in _written(block):
+            expected = usual and variable.index in ("own", "post")
+            if variable.owner == part.name and variable.name in names and not expected:
+                writer = step.network.part(block.owner)
+                spellings = {variable.name + ending for ending in ("", "_pre", "_post")}
+                late = [x.text for each in writer.operations for x in syntax.assignments(each.code)]
+                lines = [f"{x!r} of {writer.name}" for x in late if syntax.names(x) & spellings]
+                raise UnsupportedModelError(
+                    f"A chip changes {part.name}.{variable.name} only by its decay and by arriving "
+                    f"spikes, unlike {lines[0] if lines else find_line(writer, spellings)}."
+                )
+
+
+def _synapses(
+    step: _Step, part: Projection, populations: Mapping[str, LIFPopulation]
+) -> Iterator[AdditiveSynapses]:
+    if part.target not in populations:
+        return
+    target, after = populations[part.target], step.run(step.of(part.name, "pre"))
+    for name in (target.voltage, *(current.name for current in target.currents)):
+        symbol = f"post.{name}"
+        if symbol not in after:
+            continue
+        statements = syntax.assignments(part.on_pre)
+        line = next(x.text for x in statements if x.target in (name, f"{name}_post"))
+        added = after[symbol]
+        if not isinstance(added, Affine) or (added - Affine({symbol: 1.0})).tidied().terms:
+            _refuse(part, line, "does not add a fixed weight", f"Write it as {name}_post += w")
+        if not np.isfinite(added.constant).all():
+            _refuse(part, line, "adds a weight that is not finite", "Correct the weights")
+        yield AdditiveSynapses(
+            part.name,
+            part.source,
+            part.target,
+            name,
+            part.pre,
+            part.post,
+            np.broadcast_to(added.constant, part.size),
+            part.delay_steps(step.network.dt),
+            np.broadcast_to(part.delay, part.size),
+            line,
+        )
+
+
+def _line(part: Population, name: str) -> str:
+    """The line that says how the variable `name` changes."""
+    declared = [x for x in syntax.equations(part.equations) if x.name == name]
+    assigned = [x for each in part.operations for x in syntax.assignments(each.code)]
+    lines = [x.text for x in declared if x.expression]
+    lines += [x.text for x in assigned if x.target == name] + [x.text for x in declared]
+    return " ".join(lines[0].split()) if lines else name
+
+
+def _refuse(part: Population | Projection, line: str, cause: str, remedy: str) -> NoReturn:
+    raise UnsupportedModelError(
+        f"{part.name}: `{line}` {cause}, which fixed neuron circuits cannot run. {remedy}."
+    )
