@@ -20,6 +20,12 @@ _HOMES = {
     "rate_correlation": "fidelity",
     "first_spike_correlation": "fidelity",
     "first_divergence": "fidelity",
+    "mixed_anova": "anova",
+    "group_contrasts": "anova",
+    "adalasso_network": "adalasso",
+    "network_graph": "graphs",
+    "compare_networks": "graphs",
+    "weight_distribution": "weights",
 }
 
 __all__ = [*_HOMES]

@@ -30,6 +30,12 @@ def mni_to_talairach(positions: Array) -> Array:
     return np.asarray(positions @ _MNI_TO_TALAIRACH[:, :3].T + _MNI_TO_TALAIRACH[:, 3])
 
 
+def talairach_to_mni(positions: Array) -> Array:
+    """The inverse of `mni_to_talairach`."""
+    inverse = np.linalg.inv(_MNI_TO_TALAIRACH[:, :3])
+    return np.asarray((positions - _MNI_TO_TALAIRACH[:, 3]) @ inverse.T)
+
+
 def atlas_labels(positions: Array, atlas: str | Path) -> dict[str, Array]:
     """Columns of labels for (n, 3) MNI `positions`, from "talairach" or a NIfTI file."""
     if atlas != "talairach":
