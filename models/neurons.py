@@ -7,6 +7,7 @@ for each neuron.
 
 from typing import Any
 
+import numpy as np
 from brian2 import ms
 
 from neuro.network import Population
@@ -72,10 +73,12 @@ def izhikevich(
 def _integrator(
     name: str, size: int, current: str, parameters: dict[str, Any], refractory: int
 ) -> Population:
+    # Whole numbers too are stored as floats, so that every value runs on the same kernel.
+    parameters = {key: np.asarray(value, float) for key, value in parameters.items()}
     membrane = "dv/dt = (I - leak * v) / dt : 1"
     if refractory:
         membrane += " (unless refractory)"
-        parameters = {**parameters, "held_steps": int(refractory)}
+        parameters["held_steps"] = int(refractory)
     return Population(
         name,
         size,

@@ -14,8 +14,11 @@ import numpy as np
 
 from neuro.arrays import Array
 from neuro.errors import ModelError
+from neuro.network.syntax import clean
 
 Part = TypeVar("Part")
+
+_SLOTS = r"(before_|after_)?(start|groups|thresholds|synapses|resets|end)"
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,14 @@ class Operation:
     code: str
     when: str = "start"
     order: int = 0
+
+    def __post_init__(self) -> None:
+        _set(self, code=clean(self.code, "An operation"), order=int(self.order))
+        if not re.fullmatch(_SLOTS, self.when):
+            raise ModelError(
+                f"An operation runs at {self.when!r}. Choose start, groups, thresholds, synapses, "
+                "resets or end, alone or following before_ or after_."
+            )
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,11 @@ class PoissonInput:
     weight: str
     start: int = 0
     stop: int | None = None
+
+    def __post_init__(self) -> None:
+        _check_identifier(self.variable)
+        _set(self, weight=clean(self.weight, "A Poisson input's weight"))
+        _set(self, count=int(self.count), rate=float(self.rate))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +73,11 @@ class Population:
 
     def __post_init__(self) -> None:
         _check_name_and_size(self.name, self.size)
-        if self.refractory is not None and not isinstance(self.refractory, str):
+        _clean_code(self, "equations", "threshold", "reset")
+        _set(self, poisson_inputs=tuple(self.poisson_inputs))
+        if isinstance(self.refractory, str):
+            _clean_code(self, "refractory")
+        elif self.refractory is not None:
             _set(self, refractory=float(_seconds(self.refractory, f"{self.name}.refractory")))
         _freeze_numbers(self, self.size)
 
@@ -112,6 +132,7 @@ class Projection:
 
     def __post_init__(self) -> None:
         _check_name_and_size(self.name, 1)
+        _clean_code(self, "equations", "on_pre", "on_post")
         _set_index_pair(self, "pre", "post")
         for name in ("delay", "post_delay"):
             where = f"{self.name}.{name}"
@@ -228,6 +249,14 @@ def _check_name_and_size(name: str, size: int) -> None:
     _check_identifier(name)
     if not isinstance(size, int | np.integer) or not 0 < size < 2**31:
         raise ModelError(f"{name}.size is {size!r}. Give a positive whole number.")
+
+
+def _clean_code(part: Population | Projection, *fields: str) -> None:
+    for name in fields:
+        if (code := getattr(part, name)) is not None:
+            _set(part, **{name: clean(code, f"{part.name}.{name}")})
+    method = part.method if isinstance(part.method, str) else tuple(part.method)
+    _set(part, method=method, operations=tuple(part.operations))
 
 
 def _check_within(indices: Array, group: Population | SpikeSource, where: str) -> None:

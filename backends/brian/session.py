@@ -1,0 +1,49 @@
+"""Using Brian2 without touching the user's device, clock or preferences."""
+
+import importlib
+import logging
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import brian2
+import numpy as np
+
+# `brian2.devices.device` is also the name of a proxy object, which hides the module.
+_devices: Any = importlib.import_module("brian2.devices.device")
+_lock = threading.RLock()
+
+
+@contextmanager
+def private_device(device: Any, dtype: str) -> Iterator[None]:
+    """Make `device` the active one, under the preferences that all backends assume."""
+    wanted = {
+        "core.default_float_dtype": np.dtype(dtype).type,
+        "core.default_integer_dtype": np.int32,
+        "core.network.default_schedule": [
+            *("start", "groups", "thresholds", "synapses", "resets", "end")
+        ],
+        "codegen.target": "numpy",
+        "codegen.string_expression_target": "numpy",
+        "codegen.loop_invariant_optimisations": True,
+        "codegen.generators.cpp.flush_denormals": False,
+        "codegen.cpp.headers": [],
+        "legacy.refractory_timing": False,
+        "devices.cpp_standalone.openmp_threads": 0,
+    }
+    logger = logging.getLogger("brian2")
+    with _lock:
+        users_device, users_level = _devices.active_device, logger.level
+        users_preferences = {name: brian2.prefs[name] for name in wanted}
+        try:
+            brian2.prefs.update(wanted)
+            # Brian2 announces each choice of integration method.
+            logger.setLevel(logging.WARNING)
+            _devices.active_device = device
+            device.activate(build_on_run=False)
+            yield
+        finally:
+            _devices.active_device = users_device
+            logger.setLevel(users_level)
+            brian2.prefs.update(users_preferences)

@@ -1,0 +1,112 @@
+"""The `fused` backend: batches of trials in SIMD lanes, and threads across the batches."""
+
+import queue
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.cache import missing_compiler
+from neuro.backends.fused.kernel import kernel_for
+from neuro.backends.fused.layout import Layout
+from neuro.backends.fused.machine import Machine
+from neuro.backends.interface import Backend, Request, Run
+from neuro.backends.limits import check_memory
+from neuro.backends.program import require_deterministic, translate
+from neuro.network import Network, Spikes
+from neuro.network.freezing import learned_variables, with_learned
+
+
+class FusedBackend(Backend):
+    """Gives the same spikes as `brian2` for any deterministic network."""
+
+    summary = "One generated C++ kernel; the same spikes as brian2, faster"
+
+    def missing(self) -> str | None:
+        return missing_compiler()
+
+    def check(self, network: Network) -> None:
+        require_deterministic(network, translate(network), self.name)
+
+    def run(self, request: Request) -> Run:
+        job = _Job(request)
+        threads = 1 if job.carried else min(request.n_jobs, job.batches.qsize())
+        with ThreadPoolExecutor(threads) as pool:
+            others = [pool.submit(job.work) for _ in range(threads - 1)]
+            machine = job.work()
+        for other in others:
+            other.result()
+        learned = {key: machine.state[key][job.layout.positions(key[0]), 0] for key in job.carried}
+        trains = {name: job.spikes(name) for name in job.counts}
+        return Run(self.name, with_learned(request.network, learned), trains, job.states)
+
+
+class _Job:
+    """The batches of one request, and the arrays that threads fill with their results."""
+
+    def __init__(self, request: Request) -> None:
+        network, trials, steps = request.network, request.trials, request.steps
+        self.request = request
+        self.carried = tuple(learned_variables(network)) if request.learn else ()
+        self.kernel = kernel_for(network, request.record, trials)
+        self.layout = Layout(network, self.kernel.source)
+        self.batches: queue.SimpleQueue[range] = queue.SimpleQueue()
+        for first in range(0, trials, self.layout.lanes):
+            self.batches.put(range(first, min(first + self.layout.lanes, trials)))
+        firing = [population.name for population in network.populations if population.threshold]
+        self.counts = {name: np.empty((trials, steps), np.int32) for name in firing}
+        self.neurons: dict[str, list[list[Array]]] = {
+            name: [[] for _ in range(trials)] for name in firing
+        }
+        self.states = {
+            key: np.empty((trials, network.part(key[0]).size, steps), dtype)
+            for key, dtype in self.kernel.source.recorded.items()
+        }
+        self.failed = False
+
+    def work(self) -> Machine:
+        """Run batches until none is left, or until another thread has failed."""
+        machine = Machine(self.kernel, self.layout, self.request.steps)
+        try:
+            with suppress(queue.Empty):
+                while not self.failed:
+                    self._run_batch(machine, self.batches.get_nowait())
+        except BaseException:
+            self.failed = True
+            raise
+        return machine
+
+    def spikes(self, name: str) -> Spikes:
+        """The spikes of a population, once all batches are done."""
+        request = self.request
+        bounds = np.zeros(self.counts[name].size + 1, np.int64)
+        np.cumsum(self.counts[name], out=bounds[1:])
+        neurons = np.concatenate([piece for trial in self.neurons[name] for piece in trial])
+        shape = (request.trials, request.network.population(name).size, request.steps)
+        return Spikes(shape, neurons, bounds)
+
+    def _run_batch(self, machine: Machine, trials: range) -> None:
+        request, batch = self.request, slice(trials.start, trials.stop)
+        machine.reset(keep=self.carried if trials.start else ())
+        inputs = {name: raster[batch] for name, raster in request.inputs.items()}
+        for rows in machine.run(inputs, request.steps):
+            span = slice(machine.step - rows, machine.step)
+            spike_count = 0
+            for name, (_, counts, _) in machine.outputs.items():
+                self.counts[name][batch, span] = counts[: len(trials), :rows]
+                for lane, trial in enumerate(trials):
+                    fired = machine.spikes(name, lane, rows)[0]
+                    self.neurons[name][trial].append(fired.copy())
+                    spike_count += len(fired)
+            for key, values in self.states.items():
+                values[batch, :, span] = machine.recorded(key, rows)[: len(trials)]
+            if trials.start == span.start == 0:
+                share = len(trials) * rows / (request.trials * request.steps)
+                check_memory(
+                    8 * spike_count / share,
+                    f"Keeping about {spike_count / share:,.0f} spikes",
+                    "Run fewer trials or steps at a time.",
+                )
+            if self.failed:
+                return

@@ -1,0 +1,69 @@
+"""Compiling and loading kernels: one for each set of equations, whatever the sizes and numbers."""
+
+import ctypes
+import platform
+from collections.abc import Hashable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from neuro.backends.brian.objects import structure
+from neuro.backends.cache import EXACT_ARITHMETIC, cached_build, compiler, fingerprint, run_compiler
+from neuro.backends.fused.loops import Loop, merged_loops
+from neuro.backends.fused.source import Source, Writer, possible_lanes
+from neuro.backends.program import translate
+from neuro.network import Network
+
+_LIBRARY = "kernel.so"
+_loops: dict[Hashable, list[Loop]] = {}
+_kernels: dict[Hashable, "Kernel"] = {}
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """A loaded kernel. Its functions release the GIL."""
+
+    source: Source
+    advance: Any
+    add_lane: Any
+
+
+def kernel_for(network: Network, record: tuple[tuple[str, str], ...], trials: int) -> Kernel:
+    """The kernel that suits `trials` independent trials."""
+    key = (structure(network), record)
+    if key not in _loops:
+        _loops[key] = merged_loops(network, translate(network, record))
+    lanes = possible_lanes(_loops[key])
+    # Empty lanes cost as much as full ones.
+    if 2 * trials <= lanes:
+        lanes = 1
+    variant = (key, lanes, compiler())
+    if variant not in _kernels:
+        _kernels[variant] = _load(Writer(network, _loops[key], lanes).source())
+    return _kernels[variant]
+
+
+def compiler_flags() -> tuple[str, ...]:
+    """Flags that vectorise for this CPU. An -march or -mcpu in $CXX takes the place of native."""
+    flags = [*EXACT_ARITHMETIC, "-O3", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno"]
+    x86 = platform.machine().lower() in ("x86_64", "amd64")
+    if not any(word.startswith(("-march=", "-mcpu=")) for word in compiler() or ()):
+        flags.append("-march=native" if x86 else "-mcpu=native")
+    if x86:
+        flags.append("-mprefer-vector-width=512")
+    return tuple(flags)
+
+
+def _load(source: Source) -> Kernel:
+    flags = compiler_flags()
+
+    def build(folder: Path) -> None:
+        (folder / "kernel.cpp").write_text(source.text, "utf-8")
+        run_compiler([*flags, "-shared", "-fPIC", "kernel.cpp", "-o", _LIBRARY], folder)
+
+    identity = f"{source.text}{flags}{fingerprint(compiler(), flags)}"
+    library = ctypes.CDLL(str(cached_build("fused", identity, build) / _LIBRARY))
+    pointer, number = ctypes.c_void_p, ctypes.c_int64
+    library.advance.argtypes, library.advance.restype = (pointer, number, number), number
+    library.add_lane.argtypes, library.add_lane.restype = (pointer, pointer, number, number), None
+    return Kernel(source, library.advance, library.add_lane)

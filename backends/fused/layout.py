@@ -1,0 +1,98 @@
+"""A network's numbers in the order that a kernel reads them. Threads share these arrays."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.fused.loops import LAST_SPIKE_STEP, Stored
+from neuro.backends.fused.source import MAX_WIDTH, Source, storage_dtype
+from neuro.backends.limits import MAX_STEPS, check_memory
+from neuro.backends.program import Variable, initial_value
+from neuro.network import Network, Projection
+
+
+@dataclass(frozen=True)
+class Pathway:
+    """Synapses by delay, longest first, then by triggering neuron: the order of Brian2's queue."""
+
+    delays: Array
+    starts: Array
+    synapses: Array | None
+    """The synapses in that order; None if they already are."""
+
+
+class Layout:
+    """Pathways and initial values. A projection is stored in the order of its pathway "pre"."""
+
+    def __init__(self, network: Network, source: Source) -> None:
+        self.network, self.lanes = network, source.lanes
+        self.pathways: dict[Stored, Pathway] = {}
+        self.depths = dict.fromkeys((part.name for part in network.parts), 1)
+        self._orders: dict[str, Array | None] = {}
+        for kind, owner, end in source.slots:
+            if kind == "pathway":
+                self._add_pathway(network.projection(owner), end)
+        self.initial = {key: self._initial(variable) for key, variable in source.variables.items()}
+
+    def positions(self, name: str) -> Array:
+        """Where each element of the part `name` is stored."""
+        positions = np.arange(self.network.part(name).size, dtype=np.int32)
+        if (order := self._orders.get(name)) is not None:
+            positions[order] = positions.copy()
+        return positions
+
+    def cells(self, name: str) -> int:
+        """How many elements of the part `name` a loop visits, in each lane."""
+        part = self.network.part(name)
+        padded = self.lanes == 1 and not isinstance(part, Projection)
+        return int(part.size + (-part.size % MAX_WIDTH if padded else 0))
+
+    def _add_pathway(self, projection: Projection, end: str) -> None:
+        group = self.network.group(projection.source if end == "pre" else projection.target)
+        steps = projection.delay_steps(self.network.dt, end)
+        rows = projection.pre if end == "pre" else projection.post
+        delays = steps[:1]
+        if steps.strides != (0,) and (steps != delays).any():
+            delays, ranks = np.unique(-steps, return_inverse=True)
+            delays, rows = -delays, ranks * group.size + rows
+        depth = int(delays.max(initial=0)) + 1
+        check_memory(
+            8.0 * group.size * (depth + 2 * len(delays)),
+            f"Delaying the spikes of {projection.name} by up to {depth - 1:,} steps",
+            "Check that the delays are in seconds.",
+        )
+        self.depths[group.name] = max(self.depths[group.name], depth)
+        starts = np.zeros(len(delays) * group.size + 1, np.int32)
+        np.cumsum(np.bincount(rows, minlength=len(starts) - 1), out=starts[1:])
+        order = None
+        if end == "post" or (rows[1:] < rows[:-1]).any():
+            # NumPy sorts 16-bit numbers by radix, which is several times faster.
+            keys = rows.astype(np.uint16) if len(starts) <= 2**16 else rows
+            order = np.argsort(keys, kind="stable")
+        if end == "pre":
+            self._orders[projection.name] = order
+        else:
+            order = self.positions(projection.name)[order]
+        self.pathways[projection.name, end] = Pathway(delays.astype(np.int32), starts, order)
+
+    def _initial(self, variable: Variable) -> Array:
+        network, owner = self.network, variable.owner
+        if variable.name == LAST_SPIKE_STEP:
+            ago = np.floor(1e-3 - initial_value(network, owner, "lastspike") / network.dt)
+            value = -np.minimum(ago, MAX_STEPS - 1)
+        else:
+            value = initial_value(network, owner, variable.name)
+        value = np.asarray(value).astype(variable.dtype, copy=False)
+        dtype = storage_dtype(variable.dtype)
+        if variable.index == "shared":
+            return value.reshape(1).astype(dtype)
+        if variable.name in ("N_incoming", "N_outgoing"):
+            return value.astype(dtype)
+        if value.ndim == 0:
+            return np.full(self.cells(owner), value, dtype)
+        if (order := self._orders.get(owner)) is not None:
+            value = value[order]
+        if padding := self.cells(owner) - len(value):
+            value = np.pad(value, (0, padding), mode="edge")
+        return np.ascontiguousarray(value, dtype)

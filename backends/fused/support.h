@@ -1,0 +1,202 @@
+// What every generated kernel starts with. LANES (trials side by side) and WIDTH (elements that
+// one pass of an inner loop handles) are defined before this text.
+#include <math.h>
+#include <stdint.h>
+#include <string.h>
+
+#include <type_traits>
+#if defined(__AVX__)
+#include <immintrin.h>
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+
+namespace neuro {
+
+// Brian2's functions, with the same intermediate types.
+
+template <class A, class B> INLINE auto where(bool condition, A then, B otherwise) {
+    return condition ? then : otherwise;
+}
+
+template <class T, class A, class B> INLINE T clip(T value, A low, B high) {
+    // Brian2 compares in double. Rounding is monotonic, so a float gets the same from float bounds.
+    if constexpr (std::is_floating_point_v<T>)
+        return where(value < T(low), T(low), where(value > T(high), T(high), value));
+    else
+        return where(value < low, T(low), where(value > high, T(high), value));
+}
+
+template <class T> INLINE int32_t sign(T value) { return int32_t(value > 0) - int32_t(value < 0); }
+
+INLINE int64_t timestep(double t, double dt) { return int64_t((t + 1e-3 * dt) / dt); }
+
+INLINE int32_t narrow(int64_t value) { return int32_t(value < INT32_MAX ? value : INT32_MAX); }
+
+INLINE double exprel(double x) { return fabs(x) < 1e-16 ? 1.0 : x > 717 ? INFINITY : expm1(x) / x; }
+
+// An integer divided by 0 gives 0 here, since a trap would take the user's interpreter with it.
+template <class A, class B> INLINE auto floor_divide(A a, B b) -> decltype(a + b) {
+    if constexpr (std::is_integral_v<decltype(a + b)>)
+        return b == 0 || b == -1 ? a * b : a / b - (a % b != 0 && (a < 0) != (b < 0));
+    else
+        return floor(1.0 * a / b);
+}
+
+template <class A, class B> INLINE auto modulo(A a, B b) -> decltype(a + b) {
+    if constexpr (std::is_integral_v<decltype(a + b)>)
+        return a - b * floor_divide(a, b);
+    else
+        return a - b * floor(1.0 * a / b);
+}
+
+template <int BITS, class A, class B> INLINE auto floor_divide_power(A a, B b) -> decltype(a + b) {
+    if constexpr (std::is_integral_v<A>) return decltype(a + b)(a) >> BITS;
+    else return floor_divide(a, b);
+}
+
+template <int BITS, class A, class B> INLINE auto modulo_power(A a, B b) -> decltype(a + b) {
+    if constexpr (std::is_integral_v<A>) return a & (b - 1);
+    else return modulo(a, b);
+}
+
+// Event-driven traces take exp of the same few time differences again and again. The table starts
+// filled with the pair (0, 1).
+struct ExpTable {
+    struct Pair { double x, y; } pairs[2][1 << EXP_TABLE_BITS];
+
+    template <class T> auto exp(T argument) {
+        const double x = argument;
+        uint64_t bits;
+        memcpy(&bits, &x, sizeof bits);
+        Pair& pair = pairs[std::is_same_v<T, float>][bits * 0x9E3779B97F4A7C15 >> (64 - EXP_TABLE_BITS)];
+        if (__builtin_expect(pair.x != x, 0)) pair = {x, ::exp(argument)};
+        return decltype(::exp(argument))(pair.y);
+    }
+};
+
+// Spike lists. An entry is a neuron and one bit for each lane in which it fired.
+
+// One bit for each of WIDTH flags, which are 0 or -1.
+template <class Flag> INLINE uint32_t bits_of(const Flag* flags) {
+    uint32_t bits = 0;
+#if defined(__AVX512DQ__)
+    constexpr int PART = 64 / sizeof(Flag);
+    for (int at = 0; at < WIDTH; at += PART) {
+        const __m512i part = _mm512_load_si512(flags + at);
+        bits |= uint32_t(PART == 16 ? _mm512_movepi32_mask(part) : _mm512_movepi64_mask(part)) << at;
+    }
+#elif defined(__AVX__)
+    constexpr int PART = 32 / sizeof(Flag);
+    for (int at = 0; at < WIDTH; at += PART) {
+        const __m256i part = _mm256_load_si256((const __m256i*)(flags + at));
+        bits |= (PART == 8 ? _mm256_movemask_ps(_mm256_castsi256_ps(part))
+                           : _mm256_movemask_pd(_mm256_castsi256_pd(part))) << at;
+    }
+#else
+    for (int at = 0; at < WIDTH; ++at) bits |= flags[at] & (1 << at);
+#endif
+    return bits;
+}
+
+// Append to `out` the neurons from `first` on whose bits are set. May write 16 entries.
+INLINE int32_t append_neurons(int32_t* out, int32_t first, uint32_t bits) {
+    const int32_t count = __builtin_popcount(bits);
+#if defined(__AVX512F__)
+    const __m512i offsets = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    const __m512i neurons = _mm512_add_epi32(offsets, _mm512_set1_epi32(first));
+    _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(bits, neurons));
+#else
+    for (; bits; bits &= bits - 1) *out++ = first + __builtin_ctz(bits);
+#endif
+    return count;
+}
+
+// Copy to `out` the neurons that fired in `lane`. May write 16 entries beyond them.
+INLINE int32_t copy_lane(int32_t* out, const int32_t* neurons, const int32_t* lanes, int32_t count,
+                         int lane) {
+    if (LANES == 1) {
+        memcpy(out, neurons, count * sizeof *out);
+        return count;
+    }
+    int32_t kept = 0, at = 0;
+#if defined(__AVX512F__)
+    for (; at < count; at += 16) {
+        const __mmask16 valid = count - at < 16 ? (1 << (count - at)) - 1 : 0xFFFF;
+        const __mmask16 hit = _mm512_mask_test_epi32_mask(valid, _mm512_loadu_si512(lanes + at),
+                                                          _mm512_set1_epi32(1 << lane));
+        _mm512_storeu_si512(out + kept,
+                            _mm512_maskz_compress_epi32(hit, _mm512_loadu_si512(neurons + at)));
+        kept += __builtin_popcount(hit);
+    }
+#endif
+    for (; at < count; ++at) {
+        out[kept] = neurons[at];
+        kept += lanes[at] >> lane & 1;
+    }
+    return kept;
+}
+
+// The spikes of a group's latest `depth` steps, which are still on their way through synapses.
+struct History {
+    int64_t size, room, depth;
+    int32_t *all_neurons, *all_lanes, *counts;
+
+    int64_t slot(int64_t step) const { return depth == 1 ? 0 : (step + depth) % depth; }
+    int32_t* neurons(int64_t step) const { return all_neurons + slot(step) * room; }
+    int32_t* lanes(int64_t step) const { return all_lanes + slot(step) * room; }
+    int32_t& count(int64_t step) const { return counts[slot(step)]; }
+};
+
+// Synapses by delay, longest first, and then by the neuron that triggers them.
+struct Pathway {
+    int64_t delay_count;
+    int32_t *delays, *starts, *synapses;
+};
+
+// Lane bits of each neuron and step, as (neurons, steps).
+struct Input {
+    int64_t steps, cursor;
+    uint16_t* bits;
+
+    void play(const History& history, int64_t step) {
+        int32_t *neurons = history.neurons(step), *lanes = history.lanes(step), count = 0;
+        const uint16_t* column = bits + cursor++;
+        for (int64_t neuron = 0, size = history.size, stride = steps; neuron < size; ++neuron) {
+            const uint16_t fired = column[neuron * stride];
+            neurons[count] = neuron;
+            lanes[count] = fired;
+            count += fired != 0;
+        }
+        history.count(step) = count;
+    }
+};
+
+// The spikes of one call of `advance`: neurons as (LANES, room), their counts as (LANES, rows).
+struct Output {
+    int64_t room, rows;
+    int32_t *neurons, *counts, *filled;
+
+    bool has_room(const History& history) const {
+        for (int lane = 0; lane < LANES; ++lane)
+            if (filled[lane] + history.room > room) return false;
+        return true;
+    }
+
+    void keep(const History& history, int64_t step, int64_t row) const {
+        for (int lane = 0; lane < LANES; ++lane) {
+            const int32_t kept = copy_lane(neurons + lane * room + filled[lane], history.neurons(step),
+                                           history.lanes(step), history.count(step), lane);
+            counts[lane * rows + row] = kept;
+            filled[lane] += kept;
+        }
+    }
+};
+
+}  // namespace neuro
+
+// Set the bit of `lane` wherever `raster` is true.
+extern "C" void add_lane(uint16_t* __restrict bits, const uint8_t* __restrict raster, int64_t count,
+                         int64_t lane) {
+    for (int64_t at = 0; at < count; ++at) bits[at] |= uint16_t(raster[at] != 0) << lane;
+}
