@@ -1,0 +1,163 @@
+"""Signals in NPY, NPZ and MAT files, with the rate, names and labels stored beside them."""
+
+from collections.abc import Iterator
+from itertools import permutations
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from neuro.arrays import Array
+from neuro.errors import InputError
+from neuro.io.labels import tidy_labels
+from neuro.io.notes import Notes, listed
+from neuro.io.settings import AXES
+from neuro.io.source import (
+    Source,
+    channel_names,
+    damage_reported,
+    from_numbers,
+    required_rate,
+    stack_trials,
+)
+from neuro.io.study import Study
+from neuro.io.text import find_name, fold, tidy
+from neuro.io.way_eeg_gal import read_way_eeg_gal
+
+_SIGNALS = ("data", "x", "eeg", "signal", "signals", "epochs", "trials", "trial")
+_RATES = ("sfreq", "fs", "srate", "fsample", "sampling_rate", "sample_rate", "samplingrate")
+_NAMES = ("ch_names", "channel_names", "channels", "chan_names", "electrodes", "chanlocs.labels")
+_LABELS = ("y", "label", "labels", "condition", "class", "subject", "group", "groups")
+
+
+def open_arrays(path: Path, study: Study, notes: Notes) -> Source:
+    """Open a file of arrays."""
+    with damage_reported(path):
+        arrays = dict(_flatten(path, _load(path), "", study))
+        if "hs.eeg.sig" in arrays and not study.variable:
+            notes.add("WAY-EEG-GAL's EEG is taken to be in microvolts, and its EMG as envelopes.")
+            return Source(path, read_way_eeg_gal(path))
+    values = arrays.pop(_signal_name(path, arrays, study))
+    # FieldTrip calls its channel names `label`.
+    own = _take(arrays, (*_NAMES, "label") if _find(arrays, ("fsample",)) else _NAMES, "U")
+    names = None if own is None else [tidy(name) for name in own.ravel()]
+    rate, tmin = _take(arrays, _RATES, "iuf"), _take(arrays, ("tmin", "xmin"), "iuf")
+    stated = None if rate is None or rate.size != 1 else float(rate.item())
+    if stated is not None and not 0 < stated < np.inf:
+        raise InputError(f"{path} states a sampling rate of {stated:g}. Correct it.")
+    labels = _find(arrays, _LABELS)
+    sizes = {
+        "channels": len(names or study.channel_names or ()),
+        "trials": arrays[labels].size if labels and values.ndim == 3 else 0,
+    }
+    values = _in_order(path, values, sizes, study, notes)
+    columns = {
+        name.rpartition(".")[2]: tidy_labels(pd.Series(array.ravel(), name=name), notes)
+        for name, array in arrays.items()
+        if values.ndim == 3 and array.size == len(values) == max(array.shape, default=0)
+    }
+    source = from_numbers(
+        path,
+        values,
+        channel_names(path, names, values.shape[-2], study),
+        required_rate(path, stated, study, notes),
+        study,
+        notes,
+        tmin=0.0 if tmin is None or tmin.size != 1 else float(tmin.item()),
+        metadata=pd.DataFrame(columns) if columns else None,
+    )
+    for name, array in arrays.items():
+        if array.size == 1 and fold(name) in _LABELS:
+            source.fields[name] = array.item()
+    return source
+
+
+def _load(path: Path) -> dict[str, Any]:
+    if path.suffix.lower() == ".mat":
+        from pymatreader import read_mat
+
+        return {name: value for name, value in read_mat(path).items() if name[:2] != "__"}
+    try:
+        with path.open("rb") as file:
+            loaded = np.load(file, allow_pickle=False)
+            return {"data": loaded} if isinstance(loaded, np.ndarray) else dict(loaded)
+    except ValueError as error:
+        if "Object arrays" not in str(error):
+            raise
+        raise InputError(
+            f"{path} holds pickled Python objects, which are not loaded because they can run "
+            "code. Save numbers and text only, for example with labels.astype(str)."
+        ) from error
+
+
+def _flatten(path: Path, value: Any, name: str, study: Study) -> Iterator[tuple[str, Array]]:
+    """Every array of numbers or text, under a dotted name if it lies within structs."""
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _flatten(path, item, f"{name}.{key}".lstrip("."), study)
+    elif isinstance(value, list) and value and all(getattr(v, "ndim", 0) == 2 for v in value):
+        titles = [f"trial {number + 1}" for number in range(len(value))]
+        yield name, stack_trials(path, value, titles, study)
+    elif not isinstance(value, list) or all(map(np.isscalar, value)):
+        array = np.asarray(value)
+        if array.dtype.kind in "biufUS":
+            yield name, array.astype(str) if array.dtype.kind == "S" else array
+
+
+def _find(arrays: dict[str, Array], names: tuple[str, ...], kinds: str = "biufU") -> str | None:
+    keys = [key for key, array in arrays.items() if array.dtype.kind in kinds]
+    return next((k for name in names for k in keys if f".{fold(k)}".endswith(f".{name}")), None)
+
+
+def _take(arrays: dict[str, Array], names: tuple[str, ...], kinds: str) -> Array | None:
+    key = _find(arrays, names, kinds)
+    return arrays.pop(key) if key else None
+
+
+def _signal_name(path: Path, arrays: dict[str, Array], study: Study) -> str:
+    candidates = {
+        name: array
+        for name, array in arrays.items()
+        if array.dtype.kind in "iuf" and array.ndim in (2, 3) and array.size > max(array.shape)
+    }
+    if study.variable:
+        name = find_name(study.variable, candidates)
+    else:
+        name = next(iter(candidates)) if len(candidates) == 1 else _find(candidates, _SIGNALS)
+    if name is None:
+        held = listed(f"{key} {array.shape}" for key, array in arrays.items()) or "no real numbers"
+        raise InputError(
+            f"{path} holds {held}. Signals need 2 or 3 axes of real numbers; if several arrays "
+            "have them, name one with --variable."
+        )
+    return name
+
+
+def _in_order(
+    path: Path, values: Array, sizes: dict[str, int], study: Study, notes: Notes
+) -> Array:
+    """`values` as ([trials,] channels, times), going by the counts of names and labels."""
+    wanted = AXES[-values.ndim :]
+    order = study.axes
+    if order is None:
+        orders = [
+            order
+            for order in permutations(wanted)
+            if all(
+                sizes.get(axis) in (None, 0, n) for axis, n in zip(order, values.shape, strict=True)
+            )
+            and values.shape[order.index("channels")] <= values.shape[order.index("times")]
+        ]
+        # MATLAB has no usual order, whereas Python's is MNE's.
+        if len(orders) == 1 or (wanted in orders and path.suffix.lower() != ".mat"):
+            order = orders[0]
+            named = ", ".join(f"{n} {axis}" for axis, n in zip(order, values.shape, strict=True))
+            notes.add(f"{path.name} was read as {named}. --axes sets the order.")
+    if order is None or len(order) != values.ndim:
+        counts = "".join(f", names or labels for {n} {axis}" for axis, n in sizes.items() if n)
+        raise InputError(
+            f"{path} has an array of shape {values.shape}{counts}. Give the order of its "
+            f"{values.ndim} axes, such as --axes {','.join(wanted[::-1])}."
+        )
+    return values.transpose([order.index(axis) for axis in wanted])

@@ -1,0 +1,199 @@
+"""Events, and the list of trials that they and the study's settings make."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from neuro.errors import InputError
+from neuro.io.channels import find_channel
+from neuro.io.notes import Notes, listed
+from neuro.io.picking import channel_kinds
+from neuro.io.source import Source, damage_reported
+from neuro.io.study import Study
+from neuro.io.text import find_name, fold, natural_order, tidy
+
+_BREAK = re.compile(r"bad([\W_]|$)|edge|boundary", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The trials to take from one source. Samples are counted at the final rate."""
+
+    metadata: pd.DataFrame
+    """A row a trial. The index is its first sample or, if already cut, its place in the file."""
+    length: int
+    first: int
+    """The sample at which a trial starts, counted from its event."""
+    skip: int = 0
+    """Samples cropped from the start of trials that were already cut."""
+
+
+def annotate_triggers(source: Source, study: Study) -> None:
+    """Add the steps of a continuous recording's trigger channel to its annotations."""
+    raw = source.signal
+    triggers = [n for n, k in zip(raw.ch_names, channel_kinds(source), strict=True) if k == "stim"]
+    if study.marker_column and (at := find_channel(study.marker_column, raw.ch_names)) is not None:
+        triggers = [raw.ch_names[at]]
+    elif len(triggers) > 1:
+        triggers = [n for n in triggers if re.fullmatch(r"STI ?(101|014)|status", n, re.I)]
+    if not triggers:
+        return
+    with damage_reported(source.path):
+        # BioSemi keeps the amplifier's own state above bit 16.
+        mask = 2**16 - 1 if source.path.suffix.lower() == ".bdf" else None
+        found = mne.find_events(raw, triggers[-1], shortest_event=1, mask=mask, verbose="error")
+    if len(found):
+        raw.annotations.append(found[:, 0] / source.sfreq, 0.0, found[:, 2].astype(str))
+
+
+def list_events(raw: Any) -> pd.DataFrame:
+    """`onset` in seconds from the first sample, `duration`, `code`, and any BIDS columns."""
+    marks = raw.annotations
+    events = pd.DataFrame(
+        {
+            "onset": marks.onset - raw.first_time,
+            "duration": marks.duration,
+            "code": pd.Series([tidy(str(code)) for code in marks.description], dtype=object),
+        }
+    )
+    extras = pd.DataFrame([dict(extra) for extra in marks.extras], events.index)
+    return events.join(extras.drop(columns=[*events, "sample"], errors="ignore"))
+
+
+def count_events(source: Source) -> dict[str, int]:
+    """How often each event occurs in a continuous recording."""
+    counts = Counter(list_events(source.signal)["code"])
+    return {code: counts[code] for code in sorted(counts, key=natural_order)}
+
+
+def cutting_advice(source: Source) -> str:
+    """How to get trials from a continuous recording."""
+    if counts := count_events(source):
+        events = listed(f"{code} ({count})" for code, count in counts.items())
+        return (
+            f"{source.path.name} is continuous, with the events {events}: cut it with "
+            "--events CODE=NAME,... --epoch START,END, or with --segment SECONDS."
+        )
+    return f"{source.path.name} is continuous, with no events: --segment SECONDS cuts it."
+
+
+def plan_trials(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
+    """The trials of `source` once it is resampled to `sfreq`."""
+    plan = (_cut if source.continuous else _select)(source, sfreq, study, notes)
+    if plan.length < 2:
+        raise InputError(
+            f"{source.path}: trials would be under two samples long at {sfreq:g} Hz. "
+            "--epoch and --segment are in seconds."
+        )
+    for name, value in source.fields.items():
+        if not find_name(name, plan.metadata.columns):
+            plan.metadata[name] = value
+    return plan
+
+
+def _conditions(codes: "pd.Series[Any]", events: Mapping[str, str]) -> "pd.Series[Any]":
+    """The condition of each code, or NaN. "S1" finds BrainVision's "Stimulus/S  1"."""
+    loose = {fold(code).replace("_", ""): name for code, name in events.items()}
+
+    def condition(code: object) -> str | None:
+        key = fold(code).replace("_", "")
+        return events.get(str(code)) or loose.get(key) or loose.get(key.rpartition("/")[2])
+
+    return codes.map({code: condition(code) for code in codes.unique()})
+
+
+def _select(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
+    epochs = source.signal
+    metadata = pd.DataFrame(index=range(len(source)))
+    if epochs.metadata is not None:
+        metadata = epochs.metadata.reset_index(drop=True).rename(columns=str)
+    names = {number: name for name, number in epochs.event_id.items()}
+    codes = pd.Series([names[number] for number in epochs.events[:, 2]])
+    condition = find_name("condition", metadata.columns)
+    if not condition and list(epochs.event_id) != ["1"]:
+        metadata[condition := "condition"] = codes
+    if not find_name("trial", metadata.columns):
+        metadata["trial"] = metadata.index + 1
+    if study.events:
+        events = {name: name for name in study.events.values()} | dict(study.events)
+        chosen = _conditions(metadata[condition] if condition else codes, events)
+        if not condition or chosen.isna().all():
+            notes.warn(
+                f"{source.path} is already cut and has none of --events; all trials are used."
+            )
+        else:
+            metadata = metadata.assign(**{condition: chosen})[chosen.notna()].copy()
+    if study.segment:
+        notes.warn(f"{source.path} is already cut into trials, so --segment is unused.")
+    first = round(epochs.times[0] * sfreq)
+    length = round(len(epochs.times) * sfreq / source.sfreq)
+    if not study.epoch:
+        return Plan(metadata, length, first)
+    start, end = (round(time * sfreq) for time in study.epoch)
+    if start < first or end >= first + length:
+        raise InputError(
+            f"{source.path} has trials from {first / sfreq:g} to {(first + length - 1) / sfreq:g} "
+            "s. Choose an --epoch within that."
+        )
+    return Plan(metadata, end - start + 1, start, start - first)
+
+
+def _cut(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
+    total = round(len(source) * sfreq / source.sfreq)
+    marks = list_events(source.signal)
+    is_break = marks["code"].str.match(_BREAK).astype(bool)
+    events = _chosen_events(source, marks[~is_break], study)
+    first = round(study.epoch[0] * sfreq) if study.epoch else 0
+    if not (study.events or (study.epoch and len(events))):
+        events = pd.DataFrame({"onset": [0.0], "duration": [total / sfreq]})
+    if study.epoch:
+        length = round(study.epoch[1] * sfreq) - first + 1
+    elif study.segment:
+        length = round(study.segment * sfreq)
+        counts = ((events["duration"] * sfreq).round() // max(length, 1)).astype(int)
+        if short := int((counts == 0).sum()):
+            notes.warn(f"{source.path}: {short} stretches are shorter than --segment and unused.")
+        events = events.loc[events.index.repeat(counts)].copy()
+        events["onset"] += events.groupby(level=0).cumcount() * length / sfreq
+    else:
+        lengths = (events["duration"] * sfreq).round()
+        length = int(lengths.min())
+        if study.events and (length < 2 or lengths.max() > 1.1 * length):
+            raise InputError(
+                f"{source.path}: the events do not say how long a trial is. Add --epoch START,END."
+            )
+    starts = (events["onset"] * sfreq).round().astype(int).to_numpy() + first
+    metadata = events.drop(columns="duration").set_axis(starts)
+    metadata["trial"] = np.arange(len(metadata)) + 1
+    outside = (starts < 0) | (starts + length > total)
+    broken = np.zeros(len(starts), bool)
+    if study.epoch or study.segment or study.events:
+        for onset, duration in marks.loc[is_break, ["onset", "duration"]].to_numpy() * sfreq:
+            broken |= (starts < onset + duration) & (starts + length - 1 >= onset)
+    for lost, why in ((outside, "reach beyond the recording"), (broken, "span a bad stretch")):
+        if lost.any():
+            numbers = listed(metadata["trial"][lost])
+            notes.warn(f"{source.path}: left out trials that {why}: {numbers}.")
+    return Plan(metadata[~(outside | broken)].copy(), length, first)
+
+
+def _chosen_events(source: Source, events: pd.DataFrame, study: Study) -> pd.DataFrame:
+    """The study's events, or else all, with `condition` in place of `code`."""
+    events = events.drop(columns="condition", errors="ignore") if study.events else events
+    if study.events:
+        events = events.assign(code=_conditions(events["code"], study.events)).dropna(subset="code")
+        if events.empty:
+            raise InputError(
+                f"{source.path} has none of the events {listed(study.events)}. "
+                + cutting_advice(source)
+            )
+    # A file may hold the same event as an annotation and in its trigger channel.
+    keys = events.assign(onset=(events["onset"] * source.sfreq).round())
+    events = events[~keys.duplicated(["onset", "code"])]
+    return events.rename(columns={"code": "event" if "condition" in events else "condition"})

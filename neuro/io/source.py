@@ -1,0 +1,168 @@
+"""An opened file, whatever its format, and building one from bare numbers."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from neuro.arrays import Array
+from neuro.errors import InputError, NeuroError
+from neuro.io.channels import kind_from_name, split_unit
+from neuro.io.notes import Notes, listed
+from neuro.io.settings import VOLTS
+from neuro.io.study import Study
+
+# EEG varies by about 2e-5 in volts and 20 in microvolts.
+_LARGEST_IN_VOLTS = 2e-3
+
+
+class MissingRateError(InputError):
+    """A table or array does not state its sampling rate."""
+
+
+@dataclass(eq=False)
+class Source:
+    """One file (or NeuCube folder), with its samples still on disk where the format allows."""
+
+    path: Path
+    signal: Any
+    """An `mne.io.Raw` or `mne.Epochs`."""
+    fields: dict[str, Any] = field(default_factory=dict)
+    """Metadata that holds for all of its trials."""
+    gain: float = 1.0
+    """Turns the brain channels' values into volts."""
+    neuron_coordinates: Array | None = None
+    input_coordinates: Array | None = None
+
+    @property
+    def continuous(self) -> bool:
+        """Whether it has yet to be cut into trials."""
+        return isinstance(self.signal, mne.io.BaseRaw)
+
+    @property
+    def sfreq(self) -> float:
+        """The sampling rate in Hz."""
+        return float(self.signal.info["sfreq"])
+
+    def __len__(self) -> int:
+        """The number of samples if it is continuous, else of trials."""
+        return int(self.signal.n_times) if self.continuous else len(self.signal.events)
+
+    def read(self, picks: Sequence[int], start: int, stop: int) -> Array:
+        """A copy of samples (channels, times) or trials (trials, channels, times)."""
+        with damage_reported(self.path):
+            if self.continuous:
+                values = self.signal.get_data(picks, start, stop, verbose="error")
+            else:
+                values = self.signal.get_data(item=slice(start, stop), verbose="error")[:, picks]
+        return np.asarray(values, float)
+
+    def glimpse(self, picks: Sequence[int]) -> Array:
+        """A few seconds or trials from the middle, to judge the scale by."""
+        count = min(len(self), int(10 * self.sfreq) + 2 if self.continuous else 10)
+        start = (len(self) - count) // 2
+        return self.read(picks, start, start + count)
+
+
+@contextmanager
+def damage_reported(path: Path) -> Iterator[None]:
+    """Turn the many errors that format libraries raise on a bad file into one that names it."""
+    try:
+        yield
+    except (NeuroError, MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        cause = " ".join(str(error).split())[:300] or type(error).__name__
+        raise InputError(
+            f"{path} could not be read: it is damaged, cut off or not what its name says "
+            f"({cause}). Copy or export it again, with the files that belong to it."
+        ) from error
+
+
+def typical_size(values: Array) -> float:
+    """The median standard deviation along the last axis, over rows that are finite and vary."""
+    with np.errstate(all="ignore"):
+        sizes = np.std(values - values[..., :1], axis=-1)
+    usable = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return float(np.median(usable)) if usable.size else 0.0
+
+
+def required_rate(path: Path, stated: float | None, study: Study, notes: Notes) -> float:
+    """The rate that a table or array states, or else the study's."""
+    if stated and study.sfreq and abs(stated / study.sfreq - 1) > 0.02:
+        notes.warn(f"{path} implies {stated:g} Hz, but --sfreq {study.sfreq:g} was used.")
+    if rate := study.sfreq or stated:
+        return rate
+    raise MissingRateError(f"{path} does not state its sampling rate. Give it with --sfreq HZ.")
+
+
+def channel_names(path: Path, own: Sequence[str] | None, count: int, study: Study) -> list[str]:
+    """The file's own names, else the study's, else numbers."""
+    names = list(own or study.channel_names or (f"ch{number + 1}" for number in range(count)))
+    if len(names) != count:
+        raise InputError(
+            f"{path} has {count} channels but {len(names)} channel names ({listed(names, 6)}). "
+            "Give one name for each channel, and check --axes."
+        )
+    return names
+
+
+def stack_trials(path: Path, trials: list[Array], names: Sequence[object], study: Study) -> Array:
+    """Stack (channels, times) arrays. Lengths may differ only if --epoch will crop them."""
+    for axis, what in ((0, "channels"), (1, "samples")):
+        sizes = [trial.shape[axis] for trial in trials]
+        usual = Counter(sizes).most_common(1)[0][0]
+        odd = [f"{name} has {n}" for name, n in zip(names, sizes, strict=True) if n != usual]
+        if odd and not (axis and study.epoch):
+            crop = ", or keep the part that all have with --epoch START,END" if axis else ""
+            raise InputError(
+                f"{path}: most trials have {usual} {what}, but {listed(odd)}. Correct them{crop}."
+            )
+    stacked = np.full((len(trials), len(trials[0]), max(sizes)), np.nan)
+    for row, trial in zip(stacked, trials, strict=True):
+        row[:, : trial.shape[1]] = trial
+    return stacked
+
+
+def from_numbers(
+    path: Path,
+    values: Array,
+    headers: Sequence[str],
+    sfreq: float,
+    study: Study,
+    notes: Notes,
+    *,
+    tmin: float = 0.0,
+    metadata: pd.DataFrame | None = None,
+) -> Source:
+    """A source from (channels, times) or (trials, channels, times), scaled to volts in place."""
+    names, units = zip(*map(split_unit, headers), strict=True)
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{path} has two channels named {listed(repeated)}. Rename one.")
+    kinds = [kind_from_name(name) or "eeg" for name in names]
+    values = np.asarray(values, float)
+    unit = study.unit
+    unstated = [n for n, kind in enumerate(kinds) if kind == "eeg" and not units[n]]
+    if unstated and not unit:
+        size = typical_size(
+            (values[:50] if values.ndim == 3 else values[:, :5000])[..., unstated, :]
+        )
+        size = size or typical_size(values[..., unstated[:4], :])
+        size = size or float(np.nanmax(np.abs(np.nan_to_num(values[..., unstated[0], :]))))
+        unit = "V" if size < _LARGEST_IN_VOLTS else "uV"
+        notes.add(f"No unit is stated; the size of the values suggests {unit}. --unit sets it.")
+    for position, kind in enumerate(kinds):
+        if kind not in ("stim", "misc"):
+            values[..., position, :] *= VOLTS[units[position] or unit or "V"]
+    info = mne.create_info(list(names), sfreq, kinds, verbose="error")
+    if values.ndim == 2:
+        return Source(path, mne.io.RawArray(values, info, verbose="error"))
+    return Source(
+        path, mne.EpochsArray(values, info, tmin=tmin, metadata=metadata, verbose="error")
+    )
