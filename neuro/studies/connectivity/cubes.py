@@ -1,0 +1,118 @@
+"""Training copies of one initial cube, for each person and for each group."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.interface import Run
+from neuro.backends.simulation import simulate
+from neuro.brain.atlas import talairach_to_mni
+from neuro.brain.electrodes import electrode_positions
+from neuro.brain.grid import neuron_positions
+from neuro.encoders import StepForward
+from neuro.errors import InputError
+from neuro.io.trials import Trials
+from neuro.models.cube import Cube, build_cube
+from neuro.models.pruning import Pruned, prune
+from neuro.models.stdp import add_neucube_stdp
+from neuro.network import Network, Projection
+
+# All inputs excite, so that what is learned at an electrode grows with the activity there. With the
+# classifier's inputs of either sign, upward and downward spikes undo much of each other's work.
+INPUT_WEIGHT = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class GroupCube:
+    """The pruned cube of one group in one window."""
+
+    group: str
+    window: str
+    pruned: Pruned
+    positions: Array
+    """Of the neurons that are left, in MNI millimetres."""
+    spikes: Array
+    """The mean number of spikes a trial of each of those neurons."""
+    change: Array
+    """Of the weight of each recurrent synapse that is left."""
+
+    @property
+    def network(self) -> Network:
+        """An ordinary network, with fixed weights, whose source "eeg" takes the encoded trials."""
+        return self.pruned.network
+
+    @property
+    def synapses(self) -> Projection:
+        """The recurrent synapses that are left."""
+        return self.network.projection("recurrent")
+
+    @property
+    def weights(self) -> Array:
+        """Their weights."""
+        return np.asarray(self.synapses.values["w"])
+
+
+class InitialCube:
+    """An untrained cube and its encoder, which is fitted to all trials and sees no label."""
+
+    def __init__(self, trials: Trials, n_neurons: int | None, backend: str, seed: int) -> None:
+        self.encoder = StepForward().fit(trials.data)
+        self.cube: Cube = build_cube(
+            _electrodes(trials),
+            trials.sfreq,
+            line_channels=self.encoder.line_channels_,
+            positions=_neurons(trials, n_neurons),
+            input_weight=INPUT_WEIGHT,
+            seed=seed,
+        )
+        self.plastic = add_neucube_stdp(self.cube.network, ["input", "recurrent"])
+        self.backend = backend
+        """Once a cube has been trained, the backend that "auto" stood for."""
+
+    def weights(self, projection: str) -> Array:
+        """The weights before any training."""
+        return np.asarray(self.plastic.projection(projection).values["w"])
+
+    def electrode_weights(self, signal: Array) -> tuple[Array, Array]:
+        """Train on one person's `signal` (trials, channels, times).
+
+        Returns the mean weight of each electrode's synapses, and their mean |change| a trial.
+        """
+        synapses = self._train(signal).network.projection("input")
+        channel, weight = self.encoder.line_channels_[synapses.pre], synapses.values["w"]
+        change = np.abs(weight - self.weights("input")) / len(signal)
+        count = np.bincount(channel)
+        return np.bincount(channel, weight) / count, np.bincount(channel, change) / count
+
+    def group_cube(self, signal: Array, group: str, window: str) -> GroupCube:
+        """Train on all of a group's trials, and prune."""
+        run = self._train(signal)
+        pruned = prune(self.plastic, run)
+        neurons, synapses = pruned.kept["cube"], pruned.kept["recurrent"]
+        change = run.network.projection("recurrent").values["w"] - self.weights("recurrent")
+        spikes = np.bincount(run.trains["cube"].neuron)[neurons] / len(signal)
+        return GroupCube(
+            group, window, pruned, self.cube.positions[neurons], spikes, change[synapses]
+        )
+
+    def _train(self, signal: Array) -> Run:
+        spikes = self.encoder.transform(signal)
+        run = simulate(self.plastic, inputs={"eeg": spikes}, backend=self.backend, learn=True)
+        self.backend = run.backend
+        return run
+
+
+def _electrodes(trials: Trials) -> Array:
+    if trials.input_coordinates is not None:
+        return talairach_to_mni(trials.input_coordinates)
+    try:
+        return electrode_positions(trials.info)
+    except InputError as error:
+        raise InputError(f"{trials.source}: {error}") from error
+
+
+def _neurons(trials: Trials, count: int | None) -> Array:
+    if trials.neuron_coordinates is not None and count is None:
+        return talairach_to_mni(trials.neuron_coordinates)
+    return neuron_positions(count)
