@@ -24,6 +24,8 @@ class PeriodMeasures:
 
     edges: Array
     """Of the short windows, in seconds."""
+    samples: Array
+    """How many each short window holds."""
     weight: dict[str, Array]
     """Each module's total modular weight, (trials,)."""
     energy: dict[tuple[str, ...], Array]
@@ -61,6 +63,7 @@ def measure_period(
             energy[one, other] = by_window(between)
     return PeriodMeasures(
         edges=edges,
+        samples=np.diff(indices),
         weight={name: dirichlet.total_modular_weight(weights, nodes[name]) for name in nodes},
         energy=energy,
         total=by_window(gradients.sum(axis=1)),

@@ -1,0 +1,89 @@
+"""`neuro mde`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neuro.cli.data_options import with_data
+from neuro.cli.options import Out, Overwrite, Subject, comma_list
+from neuro.cli.signal_options import CubeBackend, CubeModel
+from neuro.errors import InputError
+from neuro.io import Study, settings
+
+
+@with_data
+def command(
+    data: list[Path],
+    study: Study,
+    subject: Subject,
+    condition: Annotated[str, typer.Option(help="Column that names the condition.")],
+    contrast: Annotated[
+        list[str], typer.Option(metavar="A,B", help="Two conditions to compare; may be repeated.")
+    ],
+    out: Out,
+    modules: Annotated[
+        Path | None,
+        typer.Option(help="TOML, JSON or table of modules.  [default: frontal and occipital]"),
+    ] = None,
+    period: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="START,END",
+            help="Seconds of one correlation graph; may be repeated.  [default: 0,0.2 and 0.2,1]",
+        ),
+    ] = None,
+    window: Annotated[float, typer.Option(help="Seconds of each short window.")] = 0.02,
+    fdr: Annotated[float, typer.Option(help="False discovery rate at each level.")] = 0.05,
+    by_family: Annotated[
+        bool, typer.Option("--by-family", help="Correct each family of windows on its own.")
+    ] = False,
+    model: CubeModel = None,
+    backend: CubeBackend = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Find when two conditions differ in modular Dirichlet energy."""
+    from neuro.io.output import check_folder_free, staged_folder
+    from neuro.report.mde import mde_page
+    from neuro.studies.mde import mde
+    from neuro.studies.module_choice import read_modules
+    from neuro.studies.signals import load_signals
+
+    check_folder_free(out, overwrite)
+    contrasts = [_contrast(text) for text in contrast]
+    periods = [_period(text) for text in period or ()]
+    chosen = read_modules(modules) if modules else None
+    trials, origin = load_signals(data, study, model, backend)
+    result = mde(
+        trials,
+        subject=subject,
+        condition=condition,
+        contrasts=contrasts,
+        modules=chosen,
+        periods=periods,
+        window=window,
+        q=fdr,
+        pooled=not by_family,
+    )
+    page = mde_page(result)
+    with staged_folder(out, overwrite) as folder:
+        page.write(folder, {**result.results(), "signals": origin})
+    for caution in result.cautions:
+        typer.echo(f"warning: {caution}", err=True)
+    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+
+
+def _contrast(text: str) -> tuple[str, str]:
+    names = comma_list(text)
+    if len(names) != 2:
+        raise InputError(
+            f"--contrast is {text!r}. Give two conditions as A,B, and repeat the flag for more."
+        )
+    return names[0], names[1]
+
+
+def _period(text: str) -> tuple[float, float]:
+    try:
+        return settings.span(text)
+    except ValueError as error:
+        raise InputError(f"--period must be {error}, not {text!r}.") from None

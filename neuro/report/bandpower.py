@@ -1,0 +1,180 @@
+"""The report of `neuro bandpower`."""
+
+from contextlib import suppress
+
+import mne
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from neuro.analysis.bandpower import BANDS, band_edges, decomposition
+from neuro.arrays import Array
+from neuro.brain.electrodes import electrode_positions
+from neuro.errors import InputError
+from neuro.io.trials import Trials
+from neuro.report.page import Page
+from neuro.report.style import literal, new_figure
+from neuro.studies.bandpower import BandPowerStudy
+from neuro.studies.signals import holds_activity
+
+GOOD_AUC = 0.7
+_SCALE = {"cmap": "RdBu_r", "vmin": 0.0, "vmax": 1.0}
+_FEWEST_FOR_MAP = 8
+_HEAD_CENTRE = np.array([0.0, -18.0, -10.0])
+_HEAD_RADIUS = 0.095
+
+
+def bandpower_page(study: BandPowerStudy) -> Page:
+    """The whole report."""
+    page = Page(f"Wavelet band power by {study.settings['label']}", _lead(study))
+    page.warnings(study.cautions)
+    page.tables |= {"best_channels": study.best, "midline": study.midline}
+    page.tables |= {"channels": study.channels, "power": study.power}
+    places = _scalp_places(study.trials)
+    marked = f"{'values in bold are over' if places is None else 'the contour is at'} {GOOD_AUC}"
+    for number, (pair, rows) in enumerate(study.channels.groupby(["class_a", "class_b"]), 1):
+        page.heading(f"{pair[0]} against {pair[1]}")
+        page.table(
+            _best_table(_of_pair(study.best, pair)),
+            "The best channel of each band: mean AUC and SD over folds. The best of many channels "
+            "looks good by chance, so p is the share of label permutations in which the best "
+            "channel of that band, or of any band, did as well. It is not corrected for subsets.",
+        )
+        page.figure(
+            _auc_grid(rows) if places is None else _auc_maps(rows, places),
+            f"Cross-validated AUC of an SVM on one band of one channel; {marked}. Chance is 0.5. "
+            "Values below it mean that training and test people differed in opposite directions.",
+            save_as=f"auc_{number}",
+        )
+        tests = " or ".join(rows["test"].unique())
+        page.table(
+            _midline_table(_of_pair(study.midline, pair), pair),
+            f"Relative power in percent, mean (SD) over people, with {tests} t-tests. The FDR "
+            f"correction covers the {study.midline['p'].count()} tests of midline.csv; "
+            "channels.csv has every channel.",
+        )
+    page.heading("Method and data")
+    page.items([*_method(study), *study.trials.notes])
+    return page
+
+
+def _lead(study: BandPowerStudy) -> str:
+    top = study.best.loc[study.best["auc"].idxmax()]
+    lead = (
+        f"The highest AUC is {top['auc']:.2f}, for {top['band']} power at {top['channel']} "
+        f"({top['class_a']} against {top['class_b']}, {top['subset']})."
+    )
+    if study.settings["permutations"]:
+        lead += (
+            " Allowing for the search over channels and bands, its permutation p-value is "
+            f"{top['p_all_bands']:.3g}."
+        )
+    p, corrected = study.midline["p"], study.midline["p_fdr"]
+    return (
+        f"{lead} Of {p.count()} t-tests in the table of means, {(p <= 0.05).sum()} have p ≤ 0.05, "
+        f"and {(corrected <= 0.05).sum()} after FDR correction."
+    )
+
+
+def _method(study: BandPowerStudy) -> list[str]:
+    sfreq, settings = study.trials.sfreq, study.settings
+    rate, levels = decomposition(sfreq)
+    bands = ", ".join(
+        f"{name} {low:.3g}-{high:.3g}" for name, (low, high) in band_edges(sfreq).items()
+    )
+    resampled = f", resampled from {sfreq:g} Hz" if rate != sfreq else ""
+    averaged = settings["group"] and not settings["single_trials"]
+    return [
+        f"db4 wavelets, {levels} levels at {rate:g} Hz{resampled}: {bands} Hz. Power is a share "
+        "of the four bands' sum.",
+        f"Power is that of {'the average of each person' if averaged else 'single trials'}.",
+        *([f"Trials are split by {' and '.join(settings['by'])}."] if settings["by"] else []),
+        f"Linear SVMs with equal class weights; up to 5 folds by {settings['group'] or 'trial'}, "
+        f"repeated {settings['repeats']} times; {settings['permutations']} permutations.",
+    ]
+
+
+def _of_pair(table: pd.DataFrame, pair: tuple[str, str]) -> pd.DataFrame:
+    return table[(table["class_a"] == pair[0]) & (table["class_b"] == pair[1])]
+
+
+def _best_table(best: pd.DataFrame) -> pd.DataFrame:
+    titles = {"subset": "Subset", "band": "Band", "channel": "Channel", "auc": "AUC"}
+    titles |= {"auc_sd": "SD", "p_band": "p, this band", "p_all_bands": "p, any band"}
+    return best[list(titles)].rename(columns=titles)
+
+
+def _midline_table(rows: pd.DataFrame, pair: tuple[str, str]) -> pd.DataFrame:
+    table = rows[["subset", "band", "channel", "t", "p", "p_fdr"]]
+    table = table.set_axis(["Subset", "Band", "Channel", "t", "p", "p, FDR"], axis=1)
+    for position, (name, side) in enumerate(zip(pair, "ab", strict=True), 3):
+        cells = [
+            f"{mean:.2f} ({sd:.2f})" if np.isfinite(sd) else ""
+            for mean, sd in zip(rows[f"mean_{side}"], rows[f"sd_{side}"], strict=True)
+        ]
+        table.insert(position, name, cells, allow_duplicates=True)
+    return table
+
+
+def _scalp_places(trials: Trials) -> Array | None:
+    """The electrodes seen from above, in metres; None where a map would mislead."""
+    on_scalp = set(trials.info.get_channel_types()) == {"eeg"} and not holds_activity(trials)
+    if on_scalp and len(trials.channels) >= _FEWEST_FOR_MAP:
+        with suppress(InputError):
+            x, y, z = (electrode_positions(trials.info) - _HEAD_CENTRE).T
+            from_vertex = np.arctan2(np.hypot(x, y), z)
+            flat = np.exp(1j * np.arctan2(y, x)) * from_vertex / max(np.pi / 2, from_vertex.max())
+            return np.column_stack([flat.real, flat.imag]) * 0.97 * _HEAD_RADIUS
+    return None
+
+
+def _auc_maps(rows: pd.DataFrame, places: Array) -> Figure:
+    subsets = rows["subset"].unique()
+    figure, axes = new_figure(len(subsets), 4, size=(9, 0.4 + 2.05 * len(subsets)), squeeze=False)
+    for panels, subset in zip(axes, subsets, strict=True):
+        areas = rows["auc"][rows["subset"] == subset].to_numpy().reshape(len(BANDS), -1)
+        for panel, band, area in zip(panels, BANDS, areas, strict=True):
+            image, _ = mne.viz.plot_topomap(
+                np.nan_to_num(area, nan=0.5),
+                places,
+                axes=panel,
+                sphere=_HEAD_RADIUS,
+                cmap=_SCALE["cmap"],
+                vlim=(_SCALE["vmin"], _SCALE["vmax"]),
+                contours=0,
+                image_interp="linear",
+                res=96,
+                show=False,
+            )
+            if image.get_array().max() > GOOD_AUC:
+                outline = panel.contour(
+                    image.get_array(),
+                    [GOOD_AUC],
+                    colors="k",
+                    extent=image.get_extent(),
+                    linewidths=1,
+                )
+                outline.set_clip_path(image.get_clip_path())
+            panel.set_title(band if subset == subsets[0] else "", fontsize=11)
+        panels[0].set_ylabel(literal(subset), fontsize=11)
+    figure.colorbar(image, ax=axes, label="AUC", shrink=min(1, 2 / len(subsets)))
+    return figure
+
+
+def _auc_grid(rows: pd.DataFrame) -> Figure:
+    subsets, channels = rows["subset"].unique(), rows["channel"].unique()
+    size = (2.5 + 2.4 * len(subsets), 1.1 + 0.24 * len(channels))
+    figure, axes = new_figure(1, len(subsets), size=size, squeeze=False, sharey=True)
+    for panel, subset in zip(axes[0], subsets, strict=True):
+        areas = rows["auc"][rows["subset"] == subset].to_numpy().reshape(len(BANDS), -1).T
+        image = panel.imshow(areas, aspect="auto", **_SCALE)
+        for row, column in np.argwhere(np.isfinite(areas)):
+            area = areas[row, column]
+            look = {"weight": "bold" if area > GOOD_AUC else "normal", "fontsize": 8}
+            ink = "white" if abs(area - 0.5) > 0.3 else "black"
+            panel.text(column, row, f"{area:.2f}", ha="center", va="center", color=ink, **look)
+        panel.set_xticks(range(len(BANDS)), BANDS)
+        panel.set_yticks(range(len(channels)), [literal(name) for name in channels])
+        panel.set_title(literal(subset), fontsize=11)
+    figure.colorbar(image, ax=axes, label="AUC")
+    return figure

@@ -1,0 +1,78 @@
+"""The signals that `bandpower` and `mde` analyse: EEG, or the activity of a cube's regions."""
+
+from collections.abc import Sequence
+from copy import copy
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+import pandas as pd
+
+from neuro.analysis.activity import SMOOTHING, region_activity
+from neuro.arrays import Array
+from neuro.brain.anatomy import region_names
+from neuro.errors import InputError
+from neuro.io.loading import load_trials
+from neuro.io.study import Study
+from neuro.io.trials import Trials
+from neuro.network import Spikes
+
+_ACTIVITY = "firing rates of a cube's regions"
+
+
+def load_signals(
+    paths: Sequence[Path], study: Study, model: Path | None, backend: str | None
+) -> tuple[Trials, dict[str, Any]]:
+    """The recordings, or their activity in the cube of `model`, and where they came from."""
+    if model is None:
+        if backend:
+            raise InputError("--backend says where a cube runs. Give its --model as well.")
+        return load_trials(paths, study), {"data": paths}
+    # Imported here, so that analysing EEG does not load Brian2.
+    from neuro.models.persistence import load
+    from neuro.studies.predict import trials_for
+
+    fitted: Any = load(model)
+    if not hasattr(fitted, "classes_"):
+        raise InputError(f"{model} decodes continuous signals. Give a model from `neuro classify`.")
+    backend = backend or "auto"
+    trials = activity_trials(fitted, trials_for(fitted, paths, study), backend)
+    return trials, {"data": paths, "model": model, "backend": backend}
+
+
+def activity_trials(model: Any, trials: Trials, backend: str = "auto") -> Trials:
+    """The same trials with a channel for each region of a fitted classifier's cube, in Hz."""
+    run = copy(model).set_params(backend=backend).run(trials.data)
+    rates, regions = cube_activity(run.trains["cube"], model.positions_, trials.sfreq)
+    info = mne.create_info(regions, trials.sfreq, "misc")
+    info["description"] = _ACTIVITY
+    note = (
+        f"The signals are the firing rates of the cube's {len(regions)} regions, simulated on "
+        f"{run.backend}, smoothed by a Gaussian of SD {1000 * SMOOTHING:g} ms and less each "
+        "trial's mean. They are not estimates of brain sources."
+    )
+    return replace(trials, data=centred(rates), info=info, notes=(note, *run.notes, *trials.notes))
+
+
+def cube_activity(spikes: Spikes, positions: Array, sfreq: float) -> tuple[Array, list[str]]:
+    """Smoothed rates by hemisphere and lobe, (trials, regions, steps), and the regions' names."""
+    return region_activity(spikes, region_names(positions), sfreq)
+
+
+def centred(rates: Array) -> Array:
+    """Rates less each trial's mean, which would otherwise swamp delta power and the energies."""
+    return np.asarray(rates - rates.mean(axis=-1, keepdims=True))
+
+
+def holds_activity(trials: Trials) -> bool:
+    """Whether `activity_trials` made these trials."""
+    return bool(trials.info["description"] == _ACTIVITY)
+
+
+def mean_by(design: pd.DataFrame, signals: Array) -> tuple[pd.DataFrame, Array]:
+    """The distinct rows of `design`, and the mean of the trials that have each."""
+    cells = design.groupby(list(design.columns), sort=False).ngroup().to_numpy()
+    means = np.stack([signals[cells == cell].mean(axis=0) for cell in range(cells.max() + 1)])
+    return design.drop_duplicates().reset_index(drop=True), means

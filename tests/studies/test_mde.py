@@ -1,0 +1,135 @@
+import json
+from dataclasses import replace
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from neuro.errors import InputError
+from neuro.io.trials import Trials
+from neuro.report.mde import mde_page
+from neuro.studies.mde import mde
+from neuro.studies.module_choice import read_modules
+
+CHANNELS = ["O1", "OZ", "O2", "F3", "Fz", "F4", "FC3", "FCZ", "FC4"]
+CHANNELS += ["C3", "Cz", "C4", "P3", "Pz", "P4", "T7", "T8"]
+TIMES = np.arange(-25, 100) / 250
+DESIGN = {"subject": "subject", "condition": "condition", "contrasts": [("shape", "bind")]}
+
+
+def cohort(effect=4.0, seed=0):
+    """19 people. In the condition shape, occipital channels share a wave at 100-140 ms."""
+    metadata = pd.MultiIndex.from_product(
+        [range(19), ["shape", "bind", "rest"]], names=["subject", "condition"]
+    ).to_frame(index=False)
+    data = np.random.default_rng(seed).normal(size=(len(metadata), len(CHANNELS), len(TIMES)))
+    data[::3, :3, 50:60] += effect * np.sin(2 * np.pi * 25 * TIMES[:10])
+    info = mne.create_info(CHANNELS, 250, "eeg")
+    return Trials(data=1e-6 * data, info=info, times=TIMES, metadata=metadata)
+
+
+@pytest.fixture(scope="module")
+def study():
+    return mde(cohort(), **DESIGN | {"contrasts": [("Shape", "bind"), ("bind", "rest")]})
+
+
+def test_a_planted_occipital_effect_is_found_at_its_time(study):
+    parents = study.weights[study.weights["discovery"]]
+    assert set(zip(parents["a"], parents["period"], strict=True)) == {("shape", "0-200 ms")}
+    occipital = study.energies[study.energies["measure"] == "MDE occipital"]
+    strongest = occipital.nsmallest(2, "p")
+    assert sorted(strongest["start_ms"]) == [100, 120]
+    assert strongest["discovery"].all()
+    assert not study.energies["tested"][study.energies["a"] == "bind"].any()
+
+
+def test_p_values_are_paired_t_tests_of_the_literal_sums(study):
+    x = 1e6 * cohort().data[..., 25:75]
+    x -= x.mean(axis=1, keepdims=True)
+    energy = [
+        (np.corrcoef(each)[:3, :, None] * (each[:3, None] - each)[..., 25:30] ** 2).sum()
+        for each in x
+    ]
+    row = study.energies.query("measure == 'MDE occipital' and start_ms == 100").iloc[0]
+    assert row["mean_a"] == pytest.approx(np.mean(energy[::3]))
+    assert row["p"] == pytest.approx(stats.ttest_rel(energy[::3], energy[1::3]).pvalue)
+
+
+def test_null_data_stay_at_the_nominal_error_rate():
+    quick = {"periods": [(0, 0.1)], "window": 0.1}
+    studies = [mde(cohort(0, seed), **DESIGN, **quick) for seed in range(60)]
+    assert sum(each.weights["discovery"].any() for each in studies) <= 7
+    p = np.concatenate([each.energies["p"][:1] for each in studies])
+    assert stats.kstest(p, "uniform").pvalue > 0.01
+
+
+def test_report_names_the_effect_and_the_absent_electrodes(study):
+    assert study.absent == {"occipital": ["PO1", "PO2"]}
+    page = mde_page(study)
+    assert "MDE occipital at" in page.lead
+    assert "lack PO1, PO2 of module occipital" in page.html()
+
+
+def test_people_who_lack_a_condition_are_left_out_and_order_does_not_matter():
+    whole = cohort()
+
+    def of_rows(rows):
+        trials = replace(whole, data=whole.data[rows], metadata=whole.metadata.iloc[rows])
+        return mde(trials, **DESIGN, periods=[(0, 0.04)])
+
+    lacking = of_rows(np.random.default_rng(0).permutation(np.arange(1, 57)))
+    assert lacking.left_out == {"0": ["shape"]}
+    np.testing.assert_allclose(lacking.weights["p"], of_rows(np.arange(3, 57)).weights["p"])
+
+
+def test_overlapping_modules_have_no_energy_between_them():
+    modules = {"left": ["C3", "Cz"], "right": ["cz", "C4"], "gone": ["X1"]}
+    study = mde(cohort(), **DESIGN, modules=modules, periods=[(0, 0.04)])
+    assert set(study.energies["measure"]) == {"MDE left", "MDE right"}
+    assert "It was left out" in study.cautions[0]
+    assert "overlap" in study.cautions[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("m.toml", 'back = ["O1", "O2"]\nfront = ["Fz"]'),
+        ("m.json", '{"modules": {"back": ["O1", "O2"], "front": ["Fz"]}}'),
+        ("m.csv", "Module;Channel\nback;O1\n;O2\nfront;Fz\n"),
+    ],
+)
+def test_modules_are_read_from_a_file(tmp_path, name, text):
+    (tmp_path / name).write_text(text)
+    assert read_modules(tmp_path / name) == {"back": ["O1", "O2"], "front": ["Fz"]}
+    (tmp_path / name).write_text("back = 3\nfront = 4")
+    with pytest.raises(InputError, match=name):
+        read_modules(tmp_path / name)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"contrasts": [("shape", "colour")]}, "Contrast two of: bind, rest, shape"),
+        ({"contrasts": [("bind", "bind")]}, "two different values"),
+        ({"subject": "condition"}, "0 of 3 people"),
+        ({"modules": {"ear": ["A1"]}}, "--modules"),
+        ({"periods": [(0, 2)]}, "not within the trials"),
+        ({"window": 0.001}, "4 ms or more"),
+    ],
+)
+def test_unusable_designs_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        mde(cohort(), **DESIGN | options)
+
+
+def test_command_on_real_erps(cli, data_dir, tmp_path):
+    flags = ["--subject", "subject", "--condition", "condition", "--out", tmp_path]
+    arguments = ["mde", data_dir / "epochs/uci_erps-epo.fif", *flags, "--contrast"]
+    assert "as A,B" in cli(*arguments, "match", status=2).err
+    cli(*arguments, "match,nomatch")
+    results = json.loads((tmp_path / "results.json").read_text("utf-8"))
+    assert [len(results[key]) for key in ("people", "weights", "energies")] == [20, 4, 3 * 50]
+    assert results["absent_electrodes"] == {}
+    assert len(pd.read_csv(tmp_path / "node_gradients.csv")) == 61
