@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from neuro.arrays import Array
 
@@ -43,6 +44,22 @@ def input_wiring(
     chance = _chance(np.square(positions[neuron] - entries[electrode]).sum(axis=1), radius)
     kept = rng.random(len(chance)) < chance
     return electrode[kept], neuron[kept]
+
+
+def balanced_wiring(
+    positions: Array, electrodes: Array, fan_in: int, reach: float, rng: np.random.Generator
+) -> Array:
+    """Draw `fan_in` electrodes for each neuron, (neurons, fan_in), the nearer the likelier.
+
+    Chances fall off as a Gaussian with an SD of `reach`, and are then evened out (Sinkhorn's
+    scaling), so that every electrode reaches about as many neurons and deep neurons get input too.
+    """
+    chance = np.exp(-cdist(positions, electrodes, "sqeuclidean") / (2 * reach**2)) + 1e-100
+    for _ in range(20):
+        chance /= chance.sum(axis=0)
+        chance /= chance.sum(axis=1, keepdims=True)
+    keys = np.log(chance) + rng.gumbel(size=chance.shape)
+    return np.sort(np.argsort(-keys, axis=1)[:, :fan_in], axis=1)
 
 
 def _chance(squared_distance: Array | int, radius: float) -> Array:

@@ -1,17 +1,19 @@
 """What all encoders share: checks, the layout of their output, and the reconstruction error."""
 
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from neuro.arrays import Array
-from neuro.errors import InputError
+from neuro.errors import InputError, NeuroWarning
 
-_SAMPLES_IN_A_BLOCK = 2**21
+_SAMPLES_IN_A_BLOCK = 2**19
+_SUSPECT_RATIO = 100
 Fitted = TypeVar("Fitted", bound="Encoder")
 
 
@@ -50,6 +52,11 @@ def centred_blocks(X: Array) -> Iterator[Array]:
         yield block
 
 
+def evenly_chosen(X: Array, most: int) -> Array:
+    """Up to `most` trials, spread evenly through `X`."""
+    return X if len(X) <= most else X[np.arange(most) * len(X) // most]
+
+
 class Encoder(TransformerMixin, BaseEstimator, ABC):
     """Turns signals (trials, channels, times) into spikes, boolean (trials, lines, times).
 
@@ -58,21 +65,34 @@ class Encoder(TransformerMixin, BaseEstimator, ABC):
 
     Attributes:
         scale_: The amplitude that one spike stands for, (channels,); 0 for a flat channel.
+        amplitude_: The median peak-to-peak range of the training data, to notice a change of unit.
     """
 
+    learned: ClassVar[tuple[str, ...]] = ("scale_", "amplitude_")
+    """The attributes that a saved model keeps."""
     signed: bool
     scale_: Array
 
     def fit(self: Fitted, X: Any, y: Any = None) -> Fitted:
         """Fit each channel's scale."""
         self._check_settings()
-        self.scale_ = self._fit_scale(check_trials(X))
+        X = check_trials(X)
+        self.scale_, self.amplitude_ = self._fit_scale(X), _amplitude(X)
         return self
 
     def transform(self, X: Any) -> Array:
         """The spikes of `X`."""
         check_is_fitted(self)
         X = check_trials(X, len(self.scale_))
+        amplitude = _amplitude(X)
+        low, high = sorted([amplitude, self.amplitude_])
+        if 0 < low * _SUSPECT_RATIO < high:
+            warnings.warn(
+                f"These signals are about {amplitude / self.amplitude_:.0e} times the size of "
+                "those that the encoder was fitted on. Give them in the same unit.",
+                NeuroWarning,
+                stacklevel=2,
+            )
         return np.concatenate([self._encode(self._scaled(block)) for block in centred_blocks(X)])
 
     def inverse_transform(self, X: Any) -> Array:
@@ -96,6 +116,17 @@ class Encoder(TransformerMixin, BaseEstimator, ABC):
             power += np.square(target).sum()
         return float(np.sqrt(error / power)) if power else 0.0
 
+    def example(self, trial: Array, channel: int) -> tuple[Array, Array, Array]:
+        """One channel of a (channels, times) trial less its mean, its spikes as -1, 0 or 1, and
+        what they decode to."""
+        spikes, lines = self.transform(trial[None]), self._shown_lines(channel)
+        pulses = np.sign(self.line_signs_[lines] @ spikes[0, lines])
+        return (
+            trial[channel] - trial[channel].mean(),
+            pulses,
+            self.inverse_transform(spikes)[0, channel],
+        )
+
     @property
     def line_channels_(self) -> Array:
         """The channel that each line comes from."""
@@ -106,7 +137,7 @@ class Encoder(TransformerMixin, BaseEstimator, ABC):
     def line_signs_(self) -> Array:
         """+1 for each upward or unsigned line, -1 for each downward line."""
         signs = [1, -1] if self.signed else [1]
-        return np.repeat(signs, len(self.scale_) * self._lines_per_polarity())
+        return np.repeat(signs, len(self.line_channels_) // len(signs))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -118,6 +149,9 @@ class Encoder(TransformerMixin, BaseEstimator, ABC):
     def _scaled(self, signal: Array) -> Array:
         scaled: Array = signal / np.where(self.scale_ > 0, self.scale_, np.inf)[:, None]
         return scaled
+
+    def _shown_lines(self, channel: int) -> Array:
+        return np.flatnonzero(self.line_channels_ == channel)
 
     def _lines_per_polarity(self) -> int:
         return 1
@@ -137,6 +171,10 @@ class Encoder(TransformerMixin, BaseEstimator, ABC):
 
     @abstractmethod
     def _decode(self, spikes: Array) -> Array: ...
+
+
+def _amplitude(X: Array) -> float:
+    return float(np.median(np.ptp(evenly_chosen(X, 16).astype(float), axis=2)))
 
 
 def net_spikes(spikes: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClassifierMixin
@@ -17,7 +17,9 @@ Activity = Spikes | Iterable[Spikes] | Array
 """Spikes, batches of them, a boolean (trials, neurons, steps) array, or the output of `reduce`."""
 
 
-def check_labels(y: Any, groups: Any, trials: int) -> tuple[Array, Array | None]:
+def check_labels(
+    y: Any, groups: Any, trials: int, least_classes: int = 1
+) -> tuple[Array, Array | None]:
     """One class label, and one group or none, for each trial."""
     labels = np.asarray(y)
     for name, column in (("y", labels), ("groups", groups)):
@@ -32,6 +34,8 @@ def check_labels(y: Any, groups: Any, trials: int) -> tuple[Array, Array | None]
         labels = np.array(labels.tolist())
     if labels.dtype.kind == "f" and not (np.isfinite(labels) & (labels == labels.round())).all():
         raise InputError("y has missing or fractional values. Give a class label for each trial.")
+    if len(np.unique(labels)) < least_classes:
+        raise InputError(f"All labels are {labels[0].item()!r}. Give at least two classes.")
     return labels, None if groups is None else np.asarray(groups).astype(str)
 
 
@@ -42,6 +46,8 @@ class Readout(ClassifierMixin, BaseEstimator, ABC):
         features_, labels_, groups_: The training trials, which `partial_fit` adds to.
     """
 
+    learned: ClassVar[tuple[str, ...]] = ()
+    """The attributes that a saved model keeps, beside the classes and the training trials."""
     classes_: Array
     features_: Array
     labels_: Array
@@ -54,9 +60,7 @@ class Readout(ClassifierMixin, BaseEstimator, ABC):
     def fit(self: Fitted, X: Activity, y: Any, groups: Any = None) -> Fitted:
         """Learn the labels `y`. Any inner validation keeps `groups` whole."""
         features = self._features(X, np.size(y))
-        labels, groups = check_labels(y, groups, len(features))
-        if len(np.unique(labels)) < 2:
-            raise InputError(f"All labels are {labels[0].item()!r}. Give at least two classes.")
+        labels, groups = check_labels(y, groups, len(features), least_classes=2)
         return self._learn_from(features, labels, groups, np.unique(labels))
 
     def partial_fit(
@@ -94,6 +98,10 @@ class Readout(ClassifierMixin, BaseEstimator, ABC):
         """The most probable class of each trial."""
         best = self.predict_proba(X).argmax(axis=1)
         return np.asarray(self.classes_[best])
+
+    def summary(self) -> dict[str, Any]:
+        """What fitting chose, as JSON values."""
+        return {}
 
     def _learn_from(
         self: Fitted, features: Array, labels: Array, groups: Array | None, classes: Array

@@ -1,0 +1,318 @@
+"""The scikit-learn classifier: encoder, brain cube and readout."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+import mne
+import numpy as np
+from sklearn.base import BaseEstimator, ClassifierMixin
+from sklearn.utils.validation import check_is_fitted
+
+from neuro.arrays import Array
+from neuro.backends.interface import Run
+from neuro.backends.simulation import simulate
+from neuro.brain.electrodes import electrode_positions
+from neuro.brain.grid import check_positions, neuron_positions
+from neuro.encoders.base import Encoder, check_trials
+from neuro.errors import InputError
+from neuro.models.auto import AutoRecipe
+from neuro.models.recipe import Recipe, batches
+from neuro.network import Network, Spikes
+from neuro.progress import track
+from neuro.readouts import Readout
+from neuro.readouts.base import check_labels
+from neuro.settings import require, require_count
+
+PRESETS: dict[str, type[Recipe]] = {"auto": AutoRecipe, "neucube": Recipe}
+
+
+class CubeClassifier(ClassifierMixin, BaseEstimator):
+    """Classifies EEG trials, (trials, channels, times), by the spikes of a brain cube.
+
+    A setting left at None takes the preset's value. See docs/neucube.md and docs/auto.md.
+
+    Args:
+        info: The recording's `mne.Info`. Channels that are bad or not from the brain are left out.
+        preset: "auto", or "neucube" for the recipe of Crook-Rumsey et al. (2022).
+        backend: Gives the spikes that the readout is fitted on and predicts from. Set it on a
+            fitted model to move that model unchanged. STDP always learns on the CPU.
+        seed: Draws the wiring and the weights.
+        n_neurons, spacing: The size of the default grid, and its spacing in millimetres.
+        coordinates: Your own neuron positions, (neurons, 3) in MNI millimetres.
+        electrodes: Your own electrode positions in the same space, one for each channel.
+        input_weight, inhibitory_share, threshold, leak, refractory: As in `build_cube`.
+        potentiation, depression: The rates of STDP.
+        encoder, readout: For "neucube": a name, or an object of `neuro.encoders` or `.readouts`.
+        mod, drift_up, drift_down, n_neighbors: For "neucube": as in `DeSNN`.
+
+    Attributes:
+        encoder_, cube_, readout_: The fitted stages.
+        classes_, channels_, sfreq_, n_times_: What the model was fitted on.
+        summary_: The backend that ran, the firing rate and what the readout chose, as JSON values.
+        study_: How the recordings were prepared, as JSON values, or None.
+    """
+
+    def __init__(
+        self,
+        info: Any = None,
+        *,
+        preset: str = "auto",
+        backend: str = "auto",
+        seed: int = 0,
+        n_jobs: int = 1,
+        n_neurons: int | None = None,
+        spacing: float | None = None,
+        coordinates: Any = None,
+        electrodes: Any = None,
+        input_weight: float | None = None,
+        inhibitory_share: float | None = None,
+        threshold: float | None = None,
+        leak: float | None = None,
+        refractory: int | None = None,
+        potentiation: float | None = None,
+        depression: float | None = None,
+        encoder: Any = None,
+        readout: Any = None,
+        mod: float | None = None,
+        drift_up: float | None = None,
+        drift_down: float | None = None,
+        n_neighbors: int | None = None,
+    ) -> None:
+        self.info = info
+        self.preset = preset
+        self.backend = backend
+        self.seed = seed
+        self.n_jobs = n_jobs
+        self.n_neurons = n_neurons
+        self.spacing = spacing
+        self.coordinates = coordinates
+        self.electrodes = electrodes
+        self.input_weight = input_weight
+        self.inhibitory_share = inhibitory_share
+        self.threshold = threshold
+        self.leak = leak
+        self.refractory = refractory
+        self.potentiation = potentiation
+        self.depression = depression
+        self.encoder = encoder
+        self.readout = readout
+        self.mod = mod
+        self.drift_up = drift_up
+        self.drift_down = drift_down
+        self.n_neighbors = n_neighbors
+
+    def fit(self, X: Any, y: Any, groups: Any = None) -> "CubeClassifier":
+        """Fit every stage. `groups`, such as subjects, stay whole in any inner validation."""
+        return self._fit(X, y, groups, classes=None, partial=False)
+
+    def partial_fit(
+        self, X: Any, y: Any, classes: Any = None, groups: Any = None
+    ) -> "CubeClassifier":
+        """Add trials, which may be of new classes, to the readout.
+
+        The first call also fits the encoder and the cube. They then stay as they are, so that what
+        the readout has learned keeps its meaning.
+        """
+        if not hasattr(self, "readout_"):
+            return self._fit(X, y, groups, classes, partial=True)
+        self.readout_.partial_fit(self._spikes(self._trials(X)), y, classes, groups)
+        self.summary_ = {**self.summary_, **self.readout_.summary()}
+        return self
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each of `classes_`, (trials, classes)."""
+        spikes = self._spikes(self._trials(X))
+        return self.readout_.predict_proba(spikes)
+
+    def predict(self, X: Any) -> Array:
+        """The most probable class of each trial."""
+        spikes = self._spikes(self._trials(X))
+        return self.readout_.predict(spikes)
+
+    def encode(self, X: Any) -> dict[str, Array]:
+        """The `inputs` of `simulate` for `network_`."""
+        trials = self._trials(X)
+        return {"eeg": self.encoder_.transform(trials)}
+
+    def run(self, X: Any) -> Run:
+        """Simulate all of `X` at once and keep every spike."""
+        inputs = self.encode(X)
+        return simulate(self.network_, inputs=inputs, backend=self.backend, n_jobs=self.n_jobs)
+
+    def predict_from_run(self, run: Run) -> Array:
+        """Classes from a run of `network_` on any backend. Only the cube's spikes are read."""
+        return self.readout_.predict(run.trains["cube"])
+
+    def predict_proba_from_run(self, run: Run) -> Array:
+        """As `predict_from_run`, as probabilities."""
+        return self.readout_.predict_proba(run.trains["cube"])
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the fitted model as an archive that `neuro.load` opens."""
+        from neuro.models.persistence import save_classifier
+
+        check_is_fitted(self)
+        save_classifier(self, path)
+
+    def without_cube(self, X: Any, y: Any, groups: Any = None) -> "EncoderOnly":
+        """The control: this model's kind of readout, fitted on its encoder's spikes."""
+        control = EncoderOnly(self, self.recipe().make_readout(self.encoder_, None))
+        control.readout.fit(control.spikes(X), y, groups)
+        return control
+
+    def encoding_example(self, trial: Array, channel: int) -> tuple[Array, Array, Array]:
+        """For a figure: a channel of one trial less its mean, its spikes as -1, 0 or 1, and what
+        they decode to. Under "auto" the spikes are those of the waveform view."""
+        X = self._trials(trial[None])
+        return self.encoder_.example(X[0], channel)
+
+    def recipe(self) -> Recipe:
+        """The stages of `fit` under these settings, for those who run them apart."""
+        require(self.preset in PRESETS, "preset", self.preset, " or ".join(PRESETS))
+        require_count("seed", self.seed, 0)
+        preset, picks = PRESETS[self.preset], self._picks()
+        settings = {name: getattr(self, name) for name in Recipe.accepted}
+        settings = {name: value for name, value in settings.items() if value is not None}
+        if unused := [name for name in settings if name not in preset.accepted]:
+            raise InputError(
+                f"The preset {self.preset} does not take {', '.join(unused)}. "
+                "Leave that out, or choose the preset neucube."
+            )
+        if self.coordinates is None:
+            positions = neuron_positions(self.n_neurons, self.spacing)
+        elif self.n_neurons is None and self.spacing is None:
+            positions = check_positions(self.coordinates)
+        else:
+            raise InputError("Give either coordinates, or n_neurons and spacing.")
+        if self.electrodes is None:
+            info = mne.pick_info(self.info, picks, verbose="error")
+            electrodes = electrode_positions(info, spread_unknown=True)
+        else:
+            shape, wanted = np.shape(self.electrodes), (len(self.info.ch_names), 3)
+            require(shape == wanted, "The shape of electrodes", shape, f"{wanted}, a row a channel")
+            electrodes = check_positions(self.electrodes, "electrodes")[picks]
+        return preset(self.info["sfreq"], positions, electrodes, settings, self.backend, self.seed)
+
+    @property
+    def network_(self) -> Network:
+        """The fitted network, with no plasticity left: ready to run or deploy."""
+        return self.cube_.network
+
+    @property
+    def positions_(self) -> Array:
+        """The neurons' places in MNI millimetres, (neurons, 3)."""
+        return self.cube_.positions
+
+    @property
+    def classes_(self) -> Array:
+        """The labels, in the order of the columns of `predict_proba`."""
+        return self.readout_.classes_
+
+    @property
+    def channels_(self) -> list[str]:
+        """The names of the channels that the model uses, in order."""
+        check_is_fitted(self)
+        return [self.info.ch_names[index] for index in self._picks()]
+
+    @property
+    def sfreq_(self) -> float:
+        """Samples, and network steps, a second."""
+        check_is_fitted(self)
+        return float(self.info["sfreq"])
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.two_d_array = False
+        tags.input_tags.three_d_array = True
+        return tags
+
+    def _fit(self, X: Any, y: Any, groups: Any, classes: Any, partial: bool) -> "CubeClassifier":
+        recipe, trials = self.recipe(), self._picked(X)
+        labels, _ = check_labels(y, groups, len(trials), least_classes=1 if partial else 2)
+        encoder = recipe.fit_encoder(trials)
+        cube = recipe.train(recipe.build_cube(encoder, trials), encoder, trials)
+        readout = recipe.make_readout(encoder, cube)
+        summary: dict[str, Any] = {"neurons": len(cube.positions), "firing_rate": 0.0}
+
+        def spikes() -> Iterator[Spikes]:
+            for run in self._runs(cube.network, encoder, trials):
+                train = run.trains["cube"]
+                summary["backend"] = run.backend
+                summary["firing_rate"] += train.rate * train.shape[0] / len(trials)
+                yield train
+
+        readout.partial_fit(spikes(), labels, classes, groups)
+        self.encoder_: Encoder = encoder
+        self.cube_, self.readout_ = cube, readout
+        self.n_times_: int = trials.shape[2]
+        self.summary_: dict[str, Any] = {**summary, **readout.summary()}
+        self.study_: dict[str, Any] | None = None
+        return self
+
+    def _runs(self, network: Network, encoder: Any, X: Array) -> Iterator[Run]:
+        for batch in track(list(batches(X, network.population("cube").size)), "Running the cube"):
+            inputs = {"eeg": encoder.transform(batch)}
+            yield simulate(network, inputs=inputs, backend=self.backend, n_jobs=self.n_jobs)
+
+    def _spikes(self, trials: Array) -> Iterator[Spikes]:
+        return (run.trains["cube"] for run in self._runs(self.network_, self.encoder_, trials))
+
+    def _picks(self) -> Array:
+        if not isinstance(self.info, mne.Info):
+            raise InputError(
+                "info must be an mne.Info, which holds the channel names and the sampling rate. "
+                'Pass info=epochs.info, or info=mne.create_info(names, sfreq, "eeg").'
+            )
+        brain = mne.pick_types(self.info, eeg=True, csd=True, ecog=True, seeg=True, dbs=True)
+        # create_info leaves channels without a type unless it is told one.
+        picks = brain if len(brain) else mne.pick_types(self.info, misc=True)
+        if not len(picks):
+            raise InputError("info has no good EEG channel. Set the channels' types to eeg.")
+        return np.asarray(picks)
+
+    def _picked(self, X: Any) -> Array:
+        """`X` may hold all the channels of `info`, or only those that are used."""
+        picks, trials = self._picks(), X.get_data() if isinstance(X, mne.BaseEpochs) else X
+        everything = len(self.info.ch_names)
+        if len(picks) < everything and np.ndim(trials) == 3 and len(trials[0]) == everything:
+            trials = np.asarray(trials)[:, picks]
+        return check_trials(trials, len(picks))
+
+    def _trials(self, X: Any) -> Array:
+        check_is_fitted(self)
+        trials = self._picked(X)
+        if trials.shape[2] != self.n_times_:
+            raise InputError(
+                f"X has shape {trials.shape}, but the model was fitted on {self.n_times_} samples "
+                f"a trial at {self.sfreq_:g} Hz. Resample and crop the trials to match."
+            )
+        return trials
+
+
+@dataclass(frozen=True)
+class EncoderOnly:
+    """A model's encoder straight into a readout, to show what the cube adds."""
+
+    model: CubeClassifier
+    readout: Readout
+
+    @property
+    def classes_(self) -> Array:
+        """The labels, in the order of the columns of `predict_proba`."""
+        return self.readout.classes_
+
+    def spikes(self, X: Any) -> Iterator[Spikes]:
+        """The encoder's spikes, in batches."""
+        lines = self.model.network_.group("eeg").size
+        for batch in batches(self.model._trials(X), 4 * lines):
+            yield Spikes.from_dense(self.model.encoder_.transform(batch))
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each of `classes_`, (trials, classes)."""
+        return self.readout.predict_proba(self.spikes(X))
+
+    def predict(self, X: Any) -> Array:
+        """The most probable class of each trial."""
+        return self.readout.predict(self.spikes(X))

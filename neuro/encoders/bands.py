@@ -1,0 +1,139 @@
+"""The encoder of the preset "auto": whitened views of the signal, each sigma-delta modulated."""
+
+from typing import Any
+
+import numpy as np
+from scipy.fft import dct, idct
+from scipy.linalg import polar, qr
+
+from neuro.arrays import Array
+from neuro.encoders.base import Encoder, centred_blocks, evenly_chosen, net_spikes
+from neuro.encoders.level import sigma_delta
+from neuro.settings import require, require_count
+
+_BANDS = ((0.0, 7.0), (7.0, 14.0), (14.0, 30.0), (30.0, 48.0), (70.0, 150.0))
+_WAVEFORM_CUTOFF = 20.0
+_FITTED_TRIALS = 256
+# The waveform is whitened mildly, since the late components of an evoked response are mostly noise.
+# Band power gains from nearly full whitening, which undoes volume conduction.
+_WAVEFORM_SHRINKAGE, _BAND_SHRINKAGE = 0.5, 0.01
+_WAVEFORM_SPAN, _BAND_SPAN = 3.0, 2.0
+
+
+class BandSplit(Encoder):
+    """Splits a signal into views: its waveform below 20 Hz, and the bands that `sfreq` can carry.
+
+    Each view is filtered without phase shift, whitened across channels by the transform that moves
+    them least, and scaled to the RMS of the median trial. Beyond `components` channels, only that
+    many principal components are kept. The decoder adds up the bands.
+
+    Attributes:
+        edges_: The low and high edge of each view in Hz, (views, 2). View 0 is the waveform.
+        filters_: Spatial filters, (views, components, channels).
+        sites_: The channel that each component lies nearest to, (views, components).
+        n_times_: The length of the training trials.
+    """
+
+    learned = (*Encoder.learned, "edges_", "filters_", "sites_", "n_times_")
+    signed = True
+
+    def __init__(self, *, sfreq: float, components: int = 64) -> None:
+        self.sfreq = sfreq
+        self.components = components
+
+    def fit(self, X: Any, y: Any = None) -> "BandSplit":
+        """Fit the spatial filters."""
+        super().fit(X)
+        trials = evenly_chosen(np.asarray(X), _FITTED_TRIALS)
+        self.n_times_: int = trials.shape[2]
+        self.edges_ = self._edges(self.n_times_)
+        spectra = [dct(self._scaled(block), norm="ortho") for block in centred_blocks(trials)]
+        views = [self._fit_view(spectra, view) for view in range(len(self.edges_))]
+        self.filters_, self.sites_ = (np.stack(part) for part in zip(*views, strict=True))
+        return self
+
+    @property
+    def view_names_(self) -> list[str]:
+        """A name for each view."""
+        return ["waveform", *(f"{low:g}-{high:g} Hz" for low, high in self.edges_[1:])]
+
+    @property
+    def line_channels_(self) -> Array:
+        """The channel nearest to each line. Lines are in order of sign, view and component."""
+        return np.tile(self.sites_.ravel(), 2)
+
+    def _shown_lines(self, channel: int) -> Array:
+        component = np.abs(self.filters_[0, :, channel]).argmax()
+        return np.array([component, component + self.sites_.size])
+
+    def _check_settings(self) -> None:
+        require(0 < self.sfreq < np.inf, "sfreq", self.sfreq, "a positive rate in Hz")
+        require_count("components", self.components)
+
+    def _fit_scale(self, X: Array) -> Array:
+        require(X.shape[2] > 1, "The shape of X", X.shape, "at least 2 samples a trial")
+        reach = (X.max(axis=2).astype(float) - X.min(axis=2)).mean(axis=0)
+        return np.where(reach > 0, reach.mean(), 0)
+
+    def _edges(self, samples: int) -> Array:
+        frequencies = self._frequencies(samples)[1:]
+        # A band needs four samples a cycle to be modulated, and a trial long enough to hold it.
+        bands = [
+            (low, high)
+            for low, high in _BANDS
+            if low <= self.sfreq / 4 and ((frequencies >= low) & (frequencies < high)).any()
+        ]
+        return np.array([(0, max(_WAVEFORM_CUTOFF, 8 * self.sfreq / samples)), *bands])
+
+    def _frequencies(self, samples: int) -> Array:
+        return np.arange(samples) * self.sfreq / (2 * samples)
+
+    def _response(self, view: int, samples: int) -> Array:
+        """The gain at each cosine coefficient, up to the last that matters.
+
+        It is the difference of two zero-phase Butterworth low-passes, so that the bands add up.
+        """
+        low, high = self.edges_[view]
+        frequencies = self._frequencies(samples)
+        frequencies = frequencies[frequencies < 2.5 * high]
+        response: Array = 1 / (1 + (frequencies / high) ** 8)
+        return response - 1 / (1 + (frequencies / low) ** 8) if low else response
+
+    def _fit_view(self, spectra: list[Array], view: int) -> tuple[Array, Array]:
+        _, channels, samples = spectra[0].shape
+        response = self._response(view, samples)
+        passed = [block[..., : len(response)] * response for block in spectra]
+        scatter = np.zeros((channels, channels))
+        for block in passed:
+            # Each trial counts equally, so that one with an artefact cannot set the filters.
+            unit = block / np.maximum(np.linalg.norm(block, axis=(1, 2), keepdims=True), 1e-300)
+            scatter += np.tensordot(unit, unit, axes=((0, 2), (0, 2)))
+        variances, axes = np.linalg.eigh(scatter)
+        variances, axes = variances[-self.components :], axes[:, -self.components :]
+        sites = np.sort(qr(axes.T, mode="r", pivoting=True)[1][: len(variances)])
+        shrinkage = (_BAND_SHRINKAGE if view else _WAVEFORM_SHRINKAGE) * (variances.mean() or 1.0)
+        filters = polar(axes[sites])[0] / np.sqrt(variances + shrinkage) @ axes.T
+        energy = np.concatenate([np.square(filters @ block).sum(axis=(1, 2)) for block in passed])
+        typical = np.median(energy[energy > 0]) if energy.any() else 1.0
+        rms = np.sqrt(typical / (len(filters) * samples))
+        return filters / (rms * (_BAND_SPAN if view else _WAVEFORM_SPAN)), sites
+
+    def _encode(self, scaled: Array) -> Array:
+        trials, _, samples = scaled.shape
+        spectrum = dct(scaled, norm="ortho")
+        spikes = np.empty((trials, 2, *self.sites_.shape, samples), bool)
+        for view, filters in enumerate(self.filters_):
+            response = self._response(view, samples)
+            passed = filters @ (spectrum[..., : len(response)] * response)
+            pulses = sigma_delta(idct(passed, n=samples, norm="ortho"))
+            spikes[:, 0, view], spikes[:, 1, view] = pulses > 0, pulses < 0
+        return spikes.reshape(trials, -1, samples)
+
+    def _decode(self, spikes: Array) -> Array:
+        trials, _, samples = spikes.shape
+        spectra = dct(net_spikes(spikes), norm="ortho").reshape(trials, *self.sites_.shape, samples)
+        total = np.zeros((trials, len(self.scale_), samples))
+        for view in range(1, len(self.edges_)) or [0]:
+            kept = np.flatnonzero(self._response(view, samples) > 0.1)
+            total[..., kept] += np.linalg.pinv(self.filters_[view]) @ spectra[:, view][..., kept]
+        return np.asarray(idct(total, norm="ortho"))
