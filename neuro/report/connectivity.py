@@ -87,7 +87,8 @@ def _add_cubes(page: Page, result: Connectivity) -> None:
         figures.cubes_figure(result),
         "Each group's cube from above, front at the top, without silent neurons and unchanged "
         "connections. Blue connections are positive and red ones negative; the counts of all that "
-        "are left stand below. Those that changed most are drawn, with one threshold a window. "
+        "are left stand below. Those of each sign that changed most are drawn, alike within a "
+        "window. "
         "A group with more trials changes more, so these pictures are no test.",
         "cubes",
     )
@@ -96,13 +97,13 @@ def _add_cubes(page: Page, result: Connectivity) -> None:
         kept = cube.pruned.kept["cube"]
         activity = pd.Series(cube.spikes, kept).reindex(range(len(initial.positions)), fill_value=0)
         scenes[f"{group}, {window}"] = Scene(
-            kept[cube.synapses.pre], kept[cube.synapses.post], cube.change, activity.to_numpy()
+            kept[cube.synapses.pre], kept[cube.synapses.post], cube.weights, activity.to_numpy()
         )
     add_cube_view(
         page,
         initial.positions,
         scenes,
-        "What changed: blue connections rose and red ones fell. Larger neurons fired more.",
+        "The pruned cubes in 3D. Larger neurons fired more, and green dots are electrodes.",
         dict(zip(result.channels, initial.electrodes, strict=True)),
     )
     page.figure(
@@ -170,8 +171,8 @@ def _add_method(page: Page, result: Connectivity) -> None:
             "Each window was step-forward encoded with thresholds fitted to everyone. A copy of "
             f"one initial cube (seed {result.settings['seed']}) learned from each person and each "
             f"group by NeuCube's STDP, on the backend {result.initial.backend}.",
-            "A cluster's value is the natural logarithm of the mean absolute change, a trial, in "
-            "the weights of its electrodes' connections. A tenth of the overall mean is added "
+            "A cluster's value is the natural logarithm of the mean absolute change that a trial "
+            "makes in its electrodes' weights. A tenth of the overall mean is added "
             "first, so that a cluster with no spikes stays finite.",
             "The method is that of Crook-Rumsey et al. (2022), with the permutation test added.",
         ]

@@ -12,12 +12,10 @@ from scipy.spatial import ConvexHull, QhullError
 
 from neuro.arrays import Array
 from neuro.brain.anatomy import LOBES
-from neuro.report.cube_view import strongest
 from neuro.report.style import MUTED, NEGATIVE, POSITIVE, colour, literal, new_figure
 from neuro.studies.connectivity import Connectivity
 
-DRAWN_CONNECTIONS = 1200
-"""In the fullest cube of a window; the others use the same threshold, so they can be compared."""
+_DRAWN_OF_A_SIGN = 500
 
 # Area -> abbreviation, and the right-hand cluster's place in a head of radius 1 seen from above.
 _AREAS = {
@@ -76,7 +74,7 @@ def cubes_figure(result: Connectivity) -> Figure:
     for group, window, axis in panels:
         cube = result.cubes[group, window]
         at, synapses = cube.positions[:, :2] + _depth_shift(cube.positions), cube.synapses
-        shown = np.flatnonzero(np.abs(cube.change) >= _threshold(result, window))
+        shown = _most_changed(result, group, window)
         axis.plot(*_outline(everywhere).T, color=MUTED, linewidth=0.8)
         axis.scatter(*at.T, s=1.2, color="#999999", linewidths=0)
         axis.add_collection(
@@ -204,10 +202,18 @@ def _grid(
     return figure, ((groups[r], windows[c], axis) for (r, c), axis in np.ndenumerate(axes))
 
 
-def _threshold(result: Connectivity, window: str) -> float:
-    changes = [result.cubes[group, window].change for group in result.groups]
-    full = [x for x in changes if len(x) > DRAWN_CONNECTIONS]
-    return max((abs(x[strongest(x, DRAWN_CONNECTIONS)[0]]) for x in full), default=0.0)
+def _most_changed(result: Connectivity, group: str, window: str) -> Array:
+    """The synapses to draw. A window's cubes share each sign's threshold, so they compare."""
+    cube, drawn = result.cubes[group, window], []
+    for sign in (1, -1):
+        changes = [
+            np.sort(np.abs(other.change[sign * other.weights > 0]))
+            for other in result.cubes.values()
+            if other.window == window
+        ]
+        least = max((x[-_DRAWN_OF_A_SIGN] for x in changes if len(x) > _DRAWN_OF_A_SIGN), default=0)
+        drawn.append((sign * cube.weights > 0) & (np.abs(cube.change) >= least))
+    return np.flatnonzero(np.any(drawn, axis=0))
 
 
 def _depth_shift(positions: Array) -> Array:

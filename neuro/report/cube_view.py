@@ -23,12 +23,6 @@ class Scene:
     activity: Array | None = None
 
 
-def strongest(weight: Array, count: int) -> Array:
-    """Indices of the `count` non-zero weights of largest magnitude, weakest first."""
-    order = np.argsort(np.abs(weight), kind="stable")[-count:]
-    return np.asarray(order[weight[order] != 0])
-
-
 def add_cube_view(
     page: Page,
     positions: Array,
@@ -38,7 +32,7 @@ def add_cube_view(
 ) -> None:
     """Add the cube with (neurons, 3) `positions` in MNI millimetres; a menu picks the scene.
 
-    A scene shows its strongest connections, positive in blue and negative in red.
+    A scene shows its strongest connections of each sign, positive in blue and negative in red.
     `electrodes` maps channel names to positions.
     """
     cube = {
@@ -54,7 +48,7 @@ def add_cube_view(
 
 
 def _scene(scene: Scene) -> dict[str, Any]:
-    shown = strongest(scene.weight, MOST_CONNECTIONS)
+    shown = _strongest(scene.weight)
     return {
         "pre": scene.pre[shown].tolist(),
         "post": scene.post[shown].tolist(),
@@ -62,6 +56,15 @@ def _scene(scene: Scene) -> dict[str, Any]:
         "total": int(np.count_nonzero(scene.weight)),
         "activity": None if scene.activity is None else _percent_of_largest(scene.activity),
     }
+
+
+def _strongest(weight: Array) -> Array:
+    """Indices of the strongest weights, weakest first; each sign keeps its share of them."""
+    standing = np.zeros(len(weight))
+    for own in (weight > 0, weight < 0):
+        standing[own] = (np.abs(weight[own]).argsort().argsort() + 1) / own.sum()
+    order = np.argsort(standing, kind="stable")[-MOST_CONNECTIONS:]
+    return np.asarray(order[standing[order] > 0])
 
 
 def _percent_of_largest(values: Array) -> list[int]:

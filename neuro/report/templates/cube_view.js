@@ -11,13 +11,16 @@
     top: [0, QUARTER], left: [QUARTER, 0], right: [-QUARTER, 0], front: [Math.PI, 0], back: [0, 0],
   };
   const SIDES = { left: [-1, 0, 0], right: [1, 0, 0], front: [0, 1, 0], back: [0, -1, 0] };
-  let [turn, tilt] = [1.0, 0.5];
+  let [turn, tilt] = [1.25, 0.3];
 
   const points = cube.neurons.concat(cube.electrodes.map((electrode) => electrode.at));
-  const centre = [0, 1, 2].map((axis) => points.reduce((sum, p) => sum + p[axis], 0) / points.length);
+  const centre = [0, 1, 2].map((axis) => {
+    const values = points.map((point) => point[axis]).sort((a, b) => a - b);
+    return (values[0] + values.at(-1)) / 2;
+  });
   const reach = points.reduce(
     (far, p) => Math.max(far, Math.hypot(...p.map((value, axis) => value - centre[axis]))), 1);
-  const scale = (0.44 * canvas.height) / reach;
+  const scale = (0.47 * canvas.height) / reach;
 
   function project(point) {
     const [x, y, z] = point.map((value, axis) => value - centre[axis]);
@@ -59,7 +62,7 @@
       pen.stroke();
     }
     find("figcaption span").textContent =
-      `The strongest ${count.toLocaleString("en")} of ${scene.total.toLocaleString("en")} are drawn.`;
+      `The strongest ${count.toLocaleString("en")} of ${scene.total.toLocaleString("en")} are drawn, each sign in proportion.`;
   }
 
   function draw() {
@@ -77,7 +80,7 @@
       if (find("[name=names]").checked && at.near > 0.4) write(electrode.name, at.x, at.y - 13, 20);
     }
     for (const [name, direction] of Object.entries(SIDES)) {
-      const at = project(direction.map((step, axis) => centre[axis] + 1.08 * reach * step));
+      const at = project(direction.map((step, axis) => centre[axis] + 1.02 * reach * step));
       if (Math.abs(at.near - 0.5) < 0.42) write(name, at.x, at.y + 8, 26);
     }
   }

@@ -66,29 +66,35 @@ class InitialCube:
             input_weight=INPUT_WEIGHT,
             seed=seed,
         )
-        self.plastic = add_neucube_stdp(self.cube.network, ["input", "recurrent"])
+        self._for_people = add_neucube_stdp(self.cube.network, ["input", "recurrent"])
+        # Over many trials STDP would wear the inputs away, and the first few people would decide.
+        self._for_groups = add_neucube_stdp(self.cube.network, ["recurrent"])
         self.backend = backend
         """Once a cube has been trained, the backend that "auto" stood for."""
 
     def weights(self, projection: str) -> Array:
         """The weights before any training."""
-        return np.asarray(self.plastic.projection(projection).values["w"])
+        return np.asarray(self.cube.network.projection(projection).values["w"])
 
     def electrode_weights(self, signal: Array) -> tuple[Array, Array]:
         """Train on one person's `signal` (trials, channels, times).
 
-        Returns the mean weight of each electrode's synapses, and their mean |change| a trial.
+        Returns the mean weight of each electrode's synapses, and their mean |change|. Each trial
+        trains a copy of its own, so that neither the number nor the order of trials biases them.
         """
-        synapses = self._train(signal).network.projection("input")
-        channel, weight = self.encoder.line_channels_[synapses.pre], synapses.values["w"]
-        change = np.abs(weight - self.weights("input")) / len(signal)
-        count = np.bincount(channel)
+        channel = self.encoder.line_channels_[self.cube.network.projection("input").pre]
+        weight, change = np.zeros((2, len(channel)))
+        for spikes in self.encoder.transform(signal):
+            trained = self._train(self._for_people, spikes[None]).network.projection("input")
+            weight += trained.values["w"]
+            change += np.abs(trained.values["w"] - self.weights("input"))
+        count = np.bincount(channel) * len(signal)
         return np.bincount(channel, weight) / count, np.bincount(channel, change) / count
 
     def group_cube(self, signal: Array, group: str, window: str) -> GroupCube:
-        """Train on all of a group's trials, and prune."""
-        run = self._train(signal)
-        pruned = prune(self.plastic, run)
+        """Train the recurrent synapses on all of a group's trials in order, and prune."""
+        run = self._train(self._for_groups, self.encoder.transform(signal))
+        pruned = prune(self._for_groups, run)
         neurons, synapses = pruned.kept["cube"], pruned.kept["recurrent"]
         change = run.network.projection("recurrent").values["w"] - self.weights("recurrent")
         spikes = np.bincount(run.trains["cube"].neuron)[neurons] / len(signal)
@@ -96,9 +102,8 @@ class InitialCube:
             group, window, pruned, self.cube.positions[neurons], spikes, change[synapses]
         )
 
-    def _train(self, signal: Array) -> Run:
-        spikes = self.encoder.transform(signal)
-        run = simulate(self.plastic, inputs={"eeg": spikes}, backend=self.backend, learn=True)
+    def _train(self, network: Network, spikes: Array) -> Run:
+        run = simulate(network, inputs={"eeg": spikes}, backend=self.backend, learn=True)
         self.backend = run.backend
         return run
 

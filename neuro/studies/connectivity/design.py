@@ -14,7 +14,6 @@ from neuro.io.trials import Trials
 
 PAPER_WINDOWS: tuple[Period, ...] = ((0.2, 0.4), (0.4, 0.8), (0.0, 1.0))
 _FEWEST_SAMPLES = 8
-_UNEVEN_TRIALS = 1.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +35,7 @@ class People:
         return {str(name): len(rows) for name, rows in self.table.groupby("group", sort=False)}
 
 
-def find_people(trials: Trials, label: str, subject: str, notes: Notes) -> People:
+def find_people(trials: Trials, label: str, subject: str) -> People:
     """The people of the column `subject`, each of whom has one value in the column `label`."""
     labels, subjects = (trials.column(name).astype(str) for name in (label, subject))
     by_person = pd.Series(labels).groupby(subjects, sort=False)
@@ -52,14 +51,6 @@ def find_people(trials: Trials, label: str, subject: str, notes: Notes) -> Peopl
         raise InputError(
             f"{trials.source}: the groups in {label!r} and their numbers of people are {found}. "
             "Give two or more groups, each of two or more people."
-        )
-    usual = table.groupby("group", sort=False)["trials"].mean()
-    if usual.max() > _UNEVEN_TRIALS * usual.min():
-        notes.warn(
-            "The groups differ in trials a person "
-            f"({listed(f'{name} {count:.1f}' for name, count in usual.items())}). That alone can "
-            "make their cubes differ. Give everyone the same number, or one ERP each with "
-            f"--average {subject}."
         )
     return people
 

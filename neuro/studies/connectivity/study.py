@@ -110,7 +110,7 @@ def connectivity(
     learners = ("auto", *CPU_NAMES)
     require(backend in learners, "backend", backend, f"one that can learn: {listed(learners)}")
     cautions = Notes()
-    people = find_people(trials, label, subject, cautions)
+    people = find_people(trials, label, subject)
     spans = find_windows(trials, windows, cautions)
     initial = InitialCube(trials, n_neurons, backend, seed)
     clusters = _find_clusters(trials, initial.cube.electrodes, cautions)
