@@ -13,6 +13,7 @@ from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import FunctionTransformer, StandardScaler
 from sklearn.svm import SVC, LinearSVC
 
+from neuro.analysis.transformers import RelativeBandPower
 from neuro.arrays import Array
 
 TITLES = {
@@ -43,6 +44,7 @@ def make_baselines(shape: tuple[int, ...], sfreq: float, *, seed: int = 0) -> di
         ),
         "tangent_space": _in_tangent_space(Covariances("oas")),
         "xdawn": _in_tangent_space(xdawn),
+        "band_power": make_pipeline(RelativeBandPower(sfreq), StandardScaler(), _logistic()),
         "svm": make_pipeline(*_amplitudes(32), *_svm(trials, seed)),
         "mlp": make_pipeline(*_amplitudes(32), MLPClassifier(tol=1e-3, random_state=seed)),
         "logistic": make_pipeline(*_amplitudes(32), _logistic()),

@@ -1,5 +1,6 @@
 """Cross-validation folds that keep each group whole, and label shuffles that respect groups."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -70,17 +71,40 @@ def label_is_per_group(labels: Array, groups: Array | None) -> bool:
     )
 
 
-def shuffle_labels(labels: Array, groups: Array | None, rng: np.random.Generator) -> Array:
-    """Labels under the null: exchanged between groups that have one class each, else within."""
+def shuffle_labels(
+    labels: Array,
+    groups: Array | None,
+    rng: np.random.Generator,
+    *,
+    folds: Sequence[Fold] | None = None,
+) -> Array:
+    """Labels under the null: exchanged between groups that have one class each, else within.
+
+    With `folds`, no label leaves its test fold, so that they are as stratified as before.
+    """
     labels = np.asarray(labels)
     units = group_codes(groups, len(labels))
-    if label_is_per_group(labels, groups):
-        first_trials = np.unique(units, return_index=True)[1]
-        between: Array = rng.permutation(labels[first_trials])[units]
-        return between
-    within = np.empty_like(labels)
-    within[np.argsort(units, kind="stable")] = labels[np.lexsort((rng.random(len(units)), units))]
-    return within
+    if not label_is_per_group(labels, groups):
+        return _shuffled_within(labels, units, rng)
+    first_trials = np.unique(units, return_index=True)[1]
+    blocks = np.zeros_like(first_trials) if folds is None else fold_numbers(folds)[first_trials]
+    return np.asarray(_shuffled_within(labels[first_trials], blocks, rng)[units])
+
+
+def fold_numbers(folds: Sequence[Fold]) -> Array:
+    """The fold, counted from 0, that tests each trial."""
+    numbers = np.empty(sum(len(fold.test) for fold in folds), int)
+    for number, fold in enumerate(folds):
+        numbers[fold.test] = number
+    return numbers
+
+
+def _shuffled_within(values: Array, blocks: Array, rng: np.random.Generator) -> Array:
+    shuffled = np.empty_like(values)
+    shuffled[np.argsort(blocks, kind="stable")] = values[
+        np.lexsort((rng.random(len(blocks)), blocks))
+    ]
+    return shuffled
 
 
 def _split(codes: Array, units: Array | None, count: int, seed: int) -> list[Fold]:

@@ -1,0 +1,58 @@
+"""`neuro classify`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neuro.cli.data_options import with_data
+from neuro.cli.options import Backend, Group, Jobs, Label, Out, Overwrite, Seed
+from neuro.cli.validation_options import MODEL_FILE, Folds, Preset, Scheduler
+from neuro.io import Study
+
+
+@with_data
+def command(
+    data: list[Path],
+    study: Study,
+    label: Label,
+    out: Out,
+    group: Group = None,
+    preset: Preset = "auto",
+    backend: Backend = "auto",
+    seed: Seed = 0,
+    folds: Folds = 5,
+    permutations: Annotated[
+        int, typer.Option(min=0, help="Shuffle the labels this many times, for a p-value.")
+    ] = 0,
+    jobs: Jobs = -1,
+    scheduler: Scheduler = None,
+    overwrite: Overwrite = False,
+) -> None:
+    """Cross-validate the spiking classifier beside classical baselines, and save a model."""
+    from neuro.io.loading import load_trials
+    from neuro.io.output import check_folder_free, check_free, staged_folder
+    from neuro.report.classify import classify_page
+    from neuro.studies.classify import classify
+
+    check_folder_free(out, overwrite)
+    check_free(out / MODEL_FILE, overwrite)
+    result = classify(
+        load_trials(data, study),
+        label,
+        group,
+        n_folds=folds,
+        permutations=permutations,
+        n_jobs=jobs,
+        scheduler=scheduler,
+        preset=preset,
+        backend=backend,
+        seed=seed,
+    )
+    page = classify_page(result)
+    with staged_folder(out, overwrite) as folder:
+        result.model.save(folder / MODEL_FILE)
+        page.write(folder, result.results())
+    for warning in result.warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")

@@ -1,0 +1,39 @@
+"""`neuro predict`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from neuro.cli.data_options import with_data
+from neuro.cli.options import Backend, Model, Overwrite
+from neuro.io import Study
+
+
+@with_data
+def command(
+    model: Model,
+    data: list[Path],
+    study: Study,
+    out: Annotated[Path, typer.Option(help="CSV file to write.")],
+    backend: Backend = "auto",
+    overwrite: Overwrite = False,
+) -> None:
+    """Classify new recordings with a saved model, preparing them as its training data were."""
+    from neuro.errors import InputError
+    from neuro.io.output import check_free, staged_file, write_table
+    from neuro.models.classifier import CubeClassifier
+    from neuro.models.persistence import load
+    from neuro.studies.predict import predict, trials_for
+
+    check_free(out, overwrite)
+    fitted = load(model)
+    if not isinstance(fitted, CubeClassifier):
+        raise InputError(f"{model} decodes continuous signals. Use it with `neuro stream`.")
+    trials = trials_for(fitted, data, study)
+    table = predict(fitted.set_params(backend=backend), trials)
+    with staged_file(out, overwrite) as path:
+        write_table(path, table)
+    for note in trials.notes:
+        typer.echo(f"note: {note}", err=True)
+    typer.echo(f"{len(table):,} predictions: {out}")

@@ -1,0 +1,14 @@
+"""Arguments that `classify` and `tune` share."""
+
+from typing import Annotated
+
+import typer
+
+Preset = Annotated[str, typer.Option(help="auto, or neucube for the paper's recipe.")]
+Folds = Annotated[
+    int, typer.Option(min=2, help="Number of folds; fewer if a class is in fewer groups.")
+]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the workers of this Dask scheduler.")
+]
+MODEL_FILE = "model.neuro"

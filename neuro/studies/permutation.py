@@ -1,0 +1,60 @@
+"""The permutation test of the spiking network's cross-validated AUC."""
+
+from functools import partial
+
+import numpy as np
+from sklearn.base import clone
+
+from neuro.arrays import Array
+from neuro.models.recipe import batches
+from neuro.studies.folds import Fold, shuffle_labels
+from neuro.studies.parallel import Workers
+from neuro.studies.problem import Problem
+from neuro.studies.scoring import auc, mean_of_defined
+
+_PERMUTATIONS_IN_A_TASK = 100
+
+
+def null_aucs(problem: Problem, count: int, workers: Workers) -> Array:
+    """The mean AUC over the folds for each of `count` shuffles of the labels.
+
+    Only the readout sees labels, so only it is fitted again, its inner choices included.
+    """
+    if not count:
+        return np.empty(0)
+    tasks = [
+        partial(_aucs_in_fold, fold, range(start, min(count, start + _PERMUTATIONS_IN_A_TASK)))
+        for fold in problem.folds
+        for start in range(0, count, _PERMUTATIONS_IN_A_TASK)
+    ]
+    by_fold = np.concatenate(workers.results(tasks, "Shuffling labels")).reshape(-1, count)
+    return mean_of_defined(by_fold, axis=0)
+
+
+def shuffled_codes(problem: Problem, number: int) -> Array:
+    """The class numbers in permutation `number`, which depend on nothing else but the seed."""
+    rng = np.random.default_rng([problem.template.seed, number])
+    return shuffle_labels(problem.codes, problem.groups, rng, folds=problem.folds)
+
+
+def p_value(observed: float, null: Array) -> float:
+    """(1 + permutations that score at least as well) / (1 + permutations)."""
+    return float((1 + np.sum(null >= observed - 1e-12)) / (1 + len(null)))
+
+
+def _aucs_in_fold(fold: Fold, numbers: range, problem: Problem) -> Array:
+    data, labels, groups = problem.part(fold.train)
+    model = problem.model().fit(data, labels, groups)
+    readout = model.readout_
+    unseen = np.concatenate(
+        [
+            readout.reduce(model.run(batch).trains["cube"])
+            for batch in batches(problem.trials.data[fold.test], len(model.positions_))
+        ]
+    )
+    areas = []
+    for number in numbers:
+        codes = shuffled_codes(problem, number)
+        refitted = clone(readout).fit(readout.features_, codes[fold.train], groups)
+        areas.append(auc(codes[fold.test], refitted.predict_proba(unseen)))
+    return np.array(areas)

@@ -1,0 +1,91 @@
+"""One task of a search: train some cubes without some folds, and score every readout on them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.backends.simulation import simulate
+from neuro.models.cube import Cube
+from neuro.models.recipe import Recipe, batches
+from neuro.readouts.base import Readout
+from neuro.readouts.desnn import DeSNN, FiringSummary
+from neuro.studies.folds import fold_numbers
+from neuro.studies.problem import Problem
+from neuro.studies.scoring import METRICS
+from neuro.studies.tune.desnn_grid import desnn_evidence
+from neuro.studies.tune.space import Point, model_settings
+
+SIDE_BY_SIDE = 16
+
+
+def score_cubes(
+    cubes: Sequence[Point],
+    left_out: tuple[int, ...],
+    readouts: Sequence[Point],
+    metric: str,
+    problem: Problem,
+) -> Array:
+    """The scores (cubes, left-out folds, readouts) of models fitted on the other folds."""
+    fold_of, codes = fold_numbers(problem.folds), problem.codes
+    unseen = np.isin(fold_of, left_out)
+    train, test = np.flatnonzero(~unseen), np.flatnonzero(unseen)
+    base, data = problem.template.recipe(), problem.trials.data
+    training = data[train]
+    scores = np.empty((len(cubes), len(left_out), len(readouts)))
+    for name in dict.fromkeys(cube.get("encoder") for cube in cubes):
+        members = [index for index, cube in enumerate(cubes) if cube.get("encoder") == name]
+        recipes = [_with(base, cubes[index]) for index in members]
+        encoder = recipes[0].fit_encoder(training)
+        inputs = [encoder.transform(batch) for batch in batches(data, len(base.positions))]
+        trained = _trained_cubes(recipes, encoder, training)
+        models = [_with(base, point).make_readout(encoder, trained[0]) for point in readouts]
+        for index, cube in zip(members, trained, strict=True):
+            evidence = _evidence(cube, inputs, models, problem, train, test)
+            for place, fold in enumerate(left_out):
+                rows = fold_of[test] == fold
+                scores[index, place] = METRICS[metric](codes[test][rows], evidence[:, rows])
+    return scores
+
+
+def _with(recipe: Recipe, point: Point) -> Recipe:
+    return replace(recipe, settings={**recipe.settings, **model_settings(point)})
+
+
+def _trained_cubes(recipes: Sequence[Recipe], encoder: Any, X: Array) -> list[Cube]:
+    return [recipe.train(recipe.build_cube(encoder, X), encoder, X) for recipe in recipes]
+
+
+def _evidence(
+    cube: Cube,
+    inputs: Sequence[Array],
+    readouts: Sequence[Readout],
+    problem: Problem,
+    train: Array,
+    test: Array,
+) -> Array:
+    """Each readout's evidence (readouts, test trials, classes), from one run of the cube."""
+    desnn = {index: each for index, each in enumerate(readouts) if isinstance(each, DeSNN)}
+    features: dict[int, list[Array]] = {i: [] for i in range(len(readouts)) if i not in desnn}
+    firsts, counts = [], []
+    for batch in inputs:
+        run = simulate(cube.network, inputs={"eeg": batch}, backend=problem.template.backend)
+        spikes = run.trains["cube"]
+        for index, rows in features.items():
+            rows.append(readouts[index].reduce(spikes))
+        if desnn:
+            firsts.append(spikes.first_steps())
+            counts.append(spikes.counts()[..., 0])
+
+    codes, groups = problem.codes, None if problem.groups is None else problem.groups[train]
+    evidence = np.empty((len(readouts), len(test), codes.max() + 1))
+    if desnn:
+        firing = FiringSummary.of(np.concatenate(firsts), np.concatenate(counts), spikes.shape[2])
+        evidence[list(desnn)] = desnn_evidence(list(desnn.values()), firing, codes, train, test)
+    for index, rows in features.items():
+        table = np.concatenate(rows)
+        fitted = readouts[index].fit(table[train], codes[train], groups)
+        evidence[index] = fitted.predict_proba(table[test])
+    return evidence
