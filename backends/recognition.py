@@ -59,8 +59,9 @@ def require_frozen(network: Network, target: str) -> None:
         changes = syntax.assignments(projection.on_pre) + syntax.assignments(projection.on_post)
         line = next(each.text for each in changes if each.target == variable)
         raise UnsupportedModelError(
-            f"{name}: `{line}` is plasticity, and {target} runs fixed weights. Learn on a CPU backend "
-            "with simulate(..., learn=True), then pass run.network to neuro.network.freezing.freeze."
+            f"{name}: `{line}` is plasticity, and {target} runs fixed weights. Learn on a CPU "
+            "backend with simulate(..., learn=True), then pass run.network to "
+            "neuro.network.freezing.freeze."
         )
 
 

@@ -26,7 +26,7 @@ def run_in_child(job: Job) -> None:
     (job.folder / JOB_FILE).write_bytes(pickle.dumps(job))
     # The child stops when this pipe closes, which it does even if this process is killed.
     watched, held = os.pipe()
-    with open(watched, "rb") as lifeline, open(held, "wb"):
+    with os.fdopen(watched, "rb") as lifeline, os.fdopen(held, "wb"):
         child = subprocess.Popen(
             [sys.executable, "-m", "neuro.backends.lava.guardian", str(job.folder)],
             stdin=lifeline,

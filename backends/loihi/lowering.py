@@ -42,8 +42,9 @@ def _notes(circuit: IntegerCircuit, chip: Chip, constraints: Constraints) -> Ite
     for neurons in circuit.neurons:
         if needs := neurons.custom_needs:
             yield (
-                f"{neurons.real.model.name}: Lava has no fixed-point LIF with {' or '.join(needs)}. "
-                "In Lava it runs as a generated process, which needs custom microcode on Loihi 2."
+                f"{neurons.real.model.name}: Lava has no fixed-point LIF with "
+                f"{' or '.join(needs)}. In Lava it runs as a generated process, which needs custom "
+                "microcode on Loihi 2."
             )
     for synapses in circuit.synapses:
         model = synapses.real.model
@@ -55,6 +56,6 @@ def _notes(circuit: IntegerCircuit, chip: Chip, constraints: Constraints) -> Ite
         cut = np.count_nonzero(model.delay_steps > chip.max_delay_steps)
         if constraints.delays and cut:
             yield (
-                f"{model.name}: {cut:,} delays of up to {model.delay_steps.max()} steps were cut to "
-                f"the chip's longest, {chip.max_delay_steps}. A longer step would keep them."
+                f"{model.name}: {cut:,} delays of up to {model.delay_steps.max()} steps were cut "
+                f"to the chip's longest, {chip.max_delay_steps}. A longer step would keep them."
             )

@@ -50,7 +50,7 @@ def choose_threshold(
 
 
 def _blocks(neurons: Compartments, connections: Sequence[Connections]) -> tuple[list[Array], Array]:
-    """In thresholds: each block's magnitudes, and each neuron's summed excitation and inhibition."""
+    """In thresholds: each block's magnitudes, and each neuron's total input of either sign."""
     blocks, drive = [], np.zeros((2, neurons.model.size))
     for each in connections:
         weights = each.weight / neurons.threshold[each.model.post]
