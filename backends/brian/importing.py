@@ -85,6 +85,7 @@ class _Reader:
             self.dt,
             _dtype([*groups, *synapses]),
             record,
+            double_constants=True,
         )
 
     def _all(self, *kinds: type) -> list[Any]:
@@ -227,9 +228,10 @@ class _Reader:
         constants = {}
         for name in sorted(used & set(found) - set(group.variables) - _BUILT_IN):
             value = found[name]
-            if isinstance(value, Function) and not isinstance(value, brian2.TimedArray):
+            tabulated = isinstance(value, brian2.TimedArray)
+            if isinstance(value, Function) and not tabulated:
                 raise _refuse(group.name, f"calls {name}()", "Write it out in the equations.")
-            if isinstance(value, brian2.TimedArray) or (name.split("_")[0] != "xi" and np.asarray(value).dtype.kind in "biuf"):
+            if tabulated or (name.split("_")[0] != "xi" and np.asarray(value).dtype.kind in "biuf"):
                 constants[name] = value
         return constants
 

@@ -46,6 +46,7 @@ class BrianObjects:
     """Groups and synapses by name, on one clock."""
 
     clock: Any
+    double_constants: bool
     parts: dict[str, Any] = field(default_factory=dict)
     renamed: dict[tuple[str, str], str] = field(default_factory=dict)
     """The user's name of each parameter that Brian2 would not take as a variable."""
@@ -66,7 +67,7 @@ def structure(network: Network) -> Hashable:
             own = (part.source, part.target, part.on_pre, part.on_post)
         parameters = tuple((name, _signature(x)) for name, x in sorted(part.parameters.items()))
         parts.append((part.name, part.equations, part.method, own, part.operations, parameters))
-    return network.dtype, tuple(parts)
+    return network.dtype, network.double_constants, tuple(parts)
 
 
 @contextmanager
@@ -85,7 +86,7 @@ def blaming(name: str) -> Iterator[None]:
 def build_objects(network: Network) -> BrianObjects:
     """Create the objects on the active device. Synapses are left without connections."""
     clock = brian2.Clock(network.dt * brian2.second, name="neuro_clock")
-    objects = BrianObjects(clock)
+    objects = BrianObjects(clock, network.double_constants)
     for source in network.sources:
         objects.parts[source.name] = _Source(
             source.size, [], [] * brian2.second, clock=clock, name=source.name
@@ -132,12 +133,12 @@ def _signature(value: Any) -> Hashable:
 
 
 def _storage(value: Any) -> Any:
-    """The type of a parameter, or None for the network's own. Brian2's constants are doubles."""
+    """The type of a parameter, or None for a float."""
     if value.dtype.kind == "b":
         return bool
     if value.dtype.kind in "iu":
         return np.int32 if np.abs(value).max(initial=0) < 2**31 else np.int64
-    return np.float64 if value.ndim == 0 else None
+    return None
 
 
 def _shared_arguments(
@@ -172,6 +173,8 @@ def _shared_arguments(
         )
         if storage := _storage(value):
             dtypes[variable] = storage
+        elif name in extra or (objects.double_constants and value.ndim == 0):
+            dtypes[variable] = np.float64
     model = brian2.Equations(syntax.rename(part.equations, new_names))
     arguments = {
         "model": model + brian2.Equations(declarations),

@@ -163,6 +163,8 @@ class Network:
     dt: float = 1e-3
     dtype: str = "float64"
     record: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    double_constants: bool = False
+    """Keep single-valued parameters in float64 whatever `dtype` is, as plain Brian2 does."""
 
     def __post_init__(self) -> None:
         _set(
