@@ -18,6 +18,7 @@ from neuro.backends.registry import CPU_NAMES
 from neuro.brain.anatomy import anatomical_labels
 from neuro.brain.clusters import CLUSTERS, scalp_clusters
 from neuro.errors import InputError
+from neuro.io.from_epochs import as_trials
 from neuro.io.notes import Notes, listed
 from neuro.io.trials import Trials
 from neuro.progress import track
@@ -81,7 +82,7 @@ class Connectivity:
 
 
 def connectivity(
-    trials: Trials,
+    data: Any,
     *,
     label: str,
     subject: str,
@@ -97,6 +98,7 @@ def connectivity(
     """Train a cube for each group and person in each window, and compare the groups.
 
     Args:
+        data: `mne.Epochs` with metadata, or what `load_trials` returns.
         label: The metadata column of the groups.
         subject: That of the people.
         windows: (start, stop) in seconds; by default 200-400, 400-800 and 0-1000 ms.
@@ -109,7 +111,7 @@ def connectivity(
     require(n_jobs != 0, "n_jobs", n_jobs, "a number of cores, or -1 for all")
     learners = ("auto", *CPU_NAMES)
     require(backend in learners, "backend", backend, f"one that can learn: {listed(learners)}")
-    cautions = Notes()
+    trials, cautions = as_trials(data), Notes()
     people = find_people(trials, label, subject)
     spans = find_windows(trials, windows, cautions)
     initial = InitialCube(trials, n_neurons, backend, seed)

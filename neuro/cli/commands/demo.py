@@ -1,0 +1,43 @@
+"""`neuro demo`."""
+
+import json
+from pathlib import Path
+
+import typer
+
+from neuro.cli.options import Jobs, Out, Overwrite, Seed
+from neuro.cli.validation_options import MODEL_FILE
+
+COHORT_FILE = "cohort-epo.fif"
+
+
+def command(
+    out: Out = Path("demo"), seed: Seed = 0, jobs: Jobs = -1, overwrite: Overwrite = False
+) -> None:
+    """Classify a simulated cohort, compare the backends on it, and write a report."""
+    from neuro.io.output import RESULTS_FILE, check_free, staged_folder
+    from neuro.report.demo import demo_page, next_commands
+    from neuro.studies.demo import demo
+
+    overwrite = overwrite or _written_by_demo(out / RESULTS_FILE)
+    for name in (RESULTS_FILE, MODEL_FILE, COHORT_FILE):
+        check_free(out / name, overwrite)
+    typer.echo("Classifying a simulated cohort and comparing backends; the first run compiles.")
+    result = demo(seed=seed, n_jobs=jobs)
+    commands = next_commands(out / COHORT_FILE, out / MODEL_FILE)
+    page = demo_page(result, commands)
+    with staged_folder(out, overwrite) as folder:
+        result.cohort.save(folder / COHORT_FILE, fmt="double", verbose="error")
+        result.classification.model.save(folder / MODEL_FILE)
+        page.write(folder, result.results())
+    for name, reason in result.unavailable.items():
+        typer.echo(f"left out {name}: {reason}", err=True)
+    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}\nTry next: {commands[0]}")
+
+
+def _written_by_demo(results: Path) -> bool:
+    """An earlier demo may be replaced unasked; anyone's real results may not."""
+    try:
+        return json.loads(results.read_text("utf-8"))["demo"] is True
+    except (OSError, ValueError, LookupError, TypeError):
+        return False
