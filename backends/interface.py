@@ -24,6 +24,8 @@ class Request:
     """Carry plastic weights from each trial to the next."""
     n_jobs: int = 1
     seed: int = 0
+    totals: tuple[tuple[str, str], ...] = ()
+    """(population, variable) pairs whose values after the last step are wanted; `fused` only."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,8 @@ class Run:
     states: Mapping[tuple[str, str], Array] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
     """How the backend ran the model: the processes it used, what it rounded or emulated."""
+    totals: Mapping[tuple[str, str], Array] = field(default_factory=dict)
+    """The values that `Request.totals` asked for, as (trials, neurons)."""
 
     def spikes(self, name: str) -> tuple[Array, Array, Array]:
         """The trial, neuron and step of each spike of the group `name`."""

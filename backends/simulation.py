@@ -22,7 +22,7 @@ def simulate(
     steps: int | None = None,
     *,
     inputs: Mapping[str, Any] | None = None,
-    backend: str = "auto",
+    backend: str | Backend = "auto",
     record: Mapping[str, Sequence[str]] | None = None,
     learn: bool = False,
     n_jobs: int = 1,
@@ -74,17 +74,17 @@ def simulate(
     return replace(run, trains=trains)
 
 
-def choose_backend(network: Network, name: str) -> Backend:
+def choose_backend(network: Network, name: str | Backend) -> Backend:
     """The backend `name` once it has accepted the network, or for "auto" the first that does."""
     if name == "auto":
         name = next((cpu for cpu in CPU_NAMES if _accepts(cpu, network)), CPU_NAMES[-1])
-    backend = get_backend(name)
+    backend = name if isinstance(name, Backend) else get_backend(name)
     if lacking := backend.missing():
-        raise MissingDependencyError(f"The backend {name} is not available. {lacking}")
+        raise MissingDependencyError(f"The backend {backend.name} is not available. {lacking}")
     try:
         backend.check(network)
     except UnsupportedModelError as error:
-        able = [other for other in NAMES if other != name and _accepts(other, network)]
+        able = [other for other in NAMES if other != backend.name and _accepts(other, network)]
         raise UnsupportedModelError(f"{error} It runs on: {', '.join(able)}.") from error
     return backend
 

@@ -13,7 +13,7 @@ from neuro.backends.fused.layout import Layout
 from neuro.backends.fused.machine import Machine
 from neuro.backends.interface import Backend, Request, Run
 from neuro.backends.limits import check_memory
-from neuro.backends.program import require_deterministic, translate
+from neuro.backends.program import initial_value, require_deterministic, translate
 from neuro.network import Network, Spikes
 from neuro.network.freezing import learned_variables, with_learned
 
@@ -39,7 +39,9 @@ class FusedBackend(Backend):
             other.result()
         learned = {key: machine.state[key][job.layout.positions(key[0]), 0] for key in job.carried}
         trains = {name: job.spikes(name) for name in job.counts}
-        return Run(self.name, with_learned(request.network, learned), trains, job.states)
+        return Run(
+            self.name, with_learned(request.network, learned), trains, job.states, totals=job.totals
+        )
 
 
 class _Job:
@@ -49,7 +51,7 @@ class _Job:
         network, trials, steps = request.network, request.trials, request.steps
         self.request = request
         self.carried = tuple(learned_variables(network)) if request.learn else ()
-        self.kernel = kernel_for(network, request.record, trials)
+        self.kernel = kernel_for(network, request.record, trials, request.totals)
         self.layout = Layout(network, self.kernel.source)
         self.batches: queue.SimpleQueue[range] = queue.SimpleQueue()
         for first in range(0, trials, self.layout.lanes):
@@ -63,6 +65,7 @@ class _Job:
             key: np.empty((trials, network.part(key[0]).size, steps), dtype)
             for key, dtype in self.kernel.source.recorded.items()
         }
+        self.totals = {key: _starting_values(network, key, trials) for key in request.totals}
         self.failed = False
 
     def work(self) -> Machine:
@@ -110,3 +113,11 @@ class _Job:
                 )
             if self.failed:
                 return
+        for key in self.totals.keys() & machine.state.keys():
+            totals = self.totals[key][batch]
+            totals[:] = machine.state[key].T[: len(trials), : totals.shape[1]]
+
+
+def _starting_values(network: Network, key: tuple[str, str], trials: int) -> Array:
+    shape = (trials, network.population(key[0]).size)
+    return np.full(shape, initial_value(network, *key), float)

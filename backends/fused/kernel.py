@@ -9,10 +9,11 @@ from typing import Any
 
 from neuro.backends.brian.objects import structure
 from neuro.backends.cache import EXACT_ARITHMETIC, cached_build, compiler, fingerprint, run_compiler
-from neuro.backends.fused.loops import Loop, merged_loops
+from neuro.backends.fused.loops import Loop, Stored, merged_loops
 from neuro.backends.fused.source import Source, Writer, possible_lanes
 from neuro.backends.program import translate
 from neuro.network import Network
+from neuro.network.freezing import learned_variables
 
 _LIBRARY = "kernel.so"
 _loops: dict[Hashable, list[Loop]] = {}
@@ -28,18 +29,21 @@ class Kernel:
     add_lane: Any
 
 
-def kernel_for(network: Network, record: tuple[tuple[str, str], ...], trials: int) -> Kernel:
-    """The kernel that suits `trials` independent trials."""
-    key = (structure(network), record)
+def kernel_for(
+    network: Network, record: tuple[Stored, ...], trials: int, totals: tuple[Stored, ...] = ()
+) -> Kernel:
+    """The kernel that suits `trials` independent trials, and leaves `totals` in its memory."""
+    key = (structure(network), record, totals)
+    kept = {*totals, *learned_variables(network)}
     if key not in _loops:
-        _loops[key] = merged_loops(network, translate(network, record))
+        _loops[key] = merged_loops(network, translate(network, record), kept)
     lanes = possible_lanes(_loops[key])
     # Empty lanes cost as much as full ones.
     if 2 * trials <= lanes:
         lanes = 1
     variant = (key, lanes, compiler())
     if variant not in _kernels:
-        _kernels[variant] = _load(Writer(network, _loops[key], lanes).source())
+        _kernels[variant] = _load(Writer(network, _loops[key], lanes, kept).source())
     return _kernels[variant]
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field, replace
 
 from neuro.backends.program import CLOCK, Block, Program, Statement, Variable
 from neuro.network import Network, syntax
-from neuro.network.freezing import learned_variables
 
 Stored = tuple[str, str]
 """The owner and name of an array."""
@@ -63,8 +62,8 @@ class Loop:
         return {(self.variables[name].owner, self.variables[name].name) for name in names}
 
 
-def merged_loops(network: Network, program: Program) -> list[Loop]:
-    """Loops that compute the same as the program, without what nothing reads."""
+def merged_loops(network: Network, program: Program, kept: set[Stored]) -> list[Loop]:
+    """Loops that compute the same as the program, less what neither they nor `kept` need."""
     populations = {population.name for population in network.populations}
     names: dict[Variable, str] = {}
     clock_tampered = {
@@ -77,7 +76,7 @@ def merged_loops(network: Network, program: Program) -> list[Loop]:
         _loop(number, _explicit(block, block.owner not in clock_tampered), populations, names)
         for number, block in enumerate(program.blocks)
     ]
-    _drop_unread(single, set(learned_variables(network)))
+    _drop_unread(single, set(kept))
     loops: list[Loop] = []
     for loop in single:
         if host := _host(loop, loops):

@@ -10,7 +10,6 @@ from neuro.backends.fused.expressions import C_TYPES, cpp_value
 from neuro.backends.fused.loops import Loop, Stored
 from neuro.backends.program import CLOCK, Statement, Variable
 from neuro.network import Network
-from neuro.network.freezing import learned_variables
 
 VECTOR_BYTES = 64
 EXP_TABLE_BITS = 12
@@ -57,13 +56,13 @@ def _state_bytes(loops: list[Loop]) -> int:
 class Writer:
     """Writes the kernel for `loops`, with `lanes` trials side by side."""
 
-    def __init__(self, network: Network, loops: list[Loop], lanes: int) -> None:
+    def __init__(self, network: Network, loops: list[Loop], lanes: int, kept: set[Stored]) -> None:
         self.network, self.loops, self.lanes = network, loops, lanes
         self.flag = f"int{8 * _state_bytes(loops)}_t"
         self.slots: dict[Slot, int] = {}
         self.variables: dict[Stored, Variable] = {}
         self.recorded: dict[Stored, str] = {}
-        self.read_back = set(learned_variables(network))
+        self.read_back = set(kept)
         self.mutable: set[Stored] = set()
         for loop in loops:
             self.read_back |= loop.arrays(loop.loaded())
