@@ -46,12 +46,8 @@ def main(trials=200):
         ("lava-fixed", "stock", plain, "loihi2"),
         ("lava-fixed", "with refractory LIF", held, "loihi2"),
     ]
-    print(
-        f"1471 neurons, {trials} trials of {workload.STEPS} steps; early and late are at 25% and 85%.\n"
-    )
-    print(
-        "| Backend | Processes | Start, s | A trial, s | CPU, s | MB, early and late | Descriptors | Spike F1 |"
-    )
+    print(f"1471 neurons, {trials} trials of {workload.STEPS} steps. Pairs: at 25% and at 85%.\n")
+    print("| Backend | Processes | Start, s | A trial, s | CPU, s | MB | Descriptors | Spike F1 |")
     print("|---" * 8 + "|")
     inputs = workload.inputs(plain, trials)
     for backend, processes, network, peer in cases:

@@ -116,7 +116,7 @@ class LavaFixedBackend(_Lava):
 
     def check(self, network: Network) -> None:
         """Refuse what Loihi's neurons and synapses cannot express."""
-        lower(network, load_chip("loihi2"))
+        stock.fixed_layout(lower(network, load_chip("loihi2")).native)
 
     def run(self, request: Request) -> Run:
         """Simulate, with notes on each rounding and on the overflow that these inputs met."""

@@ -3,6 +3,7 @@
 The result is plain data, from which standalone/run.py builds the processes.
 """
 
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,6 +14,9 @@ from neuro.backends.loihi.circuit import Circuit, Compartments, collapse
 from neuro.backends.loihi.quantise import IntegerCircuit, IntegerNeurons
 from neuro.backends.recognition import AdditiveSynapses
 from neuro.errors import UnsupportedModelError
+
+# The simulator forks for each, and each holds every channel open: about 7 descriptors a process.
+_MOST_PROCESSES = 128
 
 Layout = dict[str, Any]
 """Lists of "sources", "populations" and "connections", as in an exported network.json."""
@@ -72,6 +76,12 @@ def describe(layout: Layout) -> str:
 
 
 def _layout(circuit: Circuit, populations: list[Any], connections: list[Any]) -> Layout:
+    if len(populations) + len(connections) > _MOST_PROCESSES:
+        name = Counter(each["name"] for each in connections + populations).most_common(1)[0][0]
+        raise UnsupportedModelError(
+            f"{name}: the network needs {len(populations) + len(connections)} Lava processes, over "
+            f"the limit of {_MOST_PROCESSES}. Merge projections or repeated synapses."
+        )
     sources = [{"name": each.name, "size": int(each.size)} for each in circuit.sources]
     return {"sources": sources, "populations": populations, "connections": connections}
 

@@ -2,8 +2,10 @@
 
 import os
 import pickle
+import resource
 import signal
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +19,10 @@ from neuro.backends.lava.standalone.run import build, import_lava, islands
 def work(folder: Path) -> None:
     """Run the job in `folder`, all of its trials back to back."""
     job: Job = pickle.loads((folder / JOB_FILE).read_bytes())
+    # macOS allows 256 open files unless asked, which Lava's channels soon use up.
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (max(soft, 4096), hard))
     import_lava()
     if job.generated:
         _run(process_models.generated(job), job)
