@@ -1,6 +1,7 @@
 """Signals in NPY, NPZ and MAT files, with the rate, names and labels stored beside them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import permutations
 from pathlib import Path
 from typing import Any
@@ -10,6 +11,7 @@ import pandas as pd
 
 from neuro.arrays import Array
 from neuro.errors import InputError
+from neuro.io.clock import read_clock
 from neuro.io.labels import tidy_labels
 from neuro.io.notes import Notes, listed
 from neuro.io.settings import AXES
@@ -39,13 +41,20 @@ def open_arrays(path: Path, study: Study, notes: Notes) -> Source:
             notes.add("WAY-EEG-GAL's EEG is taken to be in microvolts, and its EMG as envelopes.")
             return Source(path, read_way_eeg_gal(path))
     values = arrays.pop(_signal_name(path, arrays, study))
-    # FieldTrip calls its channel names `label`.
-    own = _take(arrays, (*_NAMES, "label") if _find(arrays, ("fsample",)) else _NAMES, "U")
+    # FieldTrip calls its channel names `label`, and has a cell of (channels, times) for each trial.
+    fieldtrip = _find(arrays, ("fsample",)) and _find(arrays, ("label",), "U")
+    own = _take(arrays, ("label",) if fieldtrip else _NAMES, "U")
+    if fieldtrip and not study.axes:
+        study = replace(study, axes=AXES[-values.ndim :])
     names = None if own is None else [tidy(name) for name in own.ravel()]
     rate, tmin = _take(arrays, _RATES, "iuf"), _take(arrays, ("tmin", "xmin"), "iuf")
     stated = None if rate is None or rate.size != 1 else float(rate.item())
     if stated is not None and not 0 < stated < np.inf:
         raise InputError(f"{path} states a sampling rate of {stated:g}. Correct it.")
+    times = _take(arrays, ("times", "time"), "f")
+    if times is not None and times.size > 1:
+        clock = read_clock(times.reshape(-1, times.shape[-1])[0], "")
+        stated, tmin = stated or clock.sfreq, np.array(clock.start) if tmin is None else tmin
     labels = _find(arrays, _LABELS)
     sizes = {
         "channels": len(names or study.channel_names or ()),

@@ -1,6 +1,7 @@
 """The text of table cells as numbers, whichever way the decimals are written."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -30,24 +31,28 @@ def looks_numeric(cell: str) -> bool:
     return _NUMBER_LIKE.fullmatch(tidy(cell)) is not None
 
 
-def find_decimal(path: Path, cells: Iterable[str], delimiter: str) -> str:
-    """The decimal mark that `cells` show. A lone "1,234" shows none."""
-    votes = {".": 0, ",": 0}
-    doubtful = None
-    for cell in filter(looks_numeric, map(tidy, cells)):
-        marks = re.findall("[.,]", cell)
-        if _GROUPED_OR_DECIMAL.fullmatch(cell):
-            doubtful = cell if marks == [","] else doubtful
-        elif marks and marks.count(marks[-1]) == 1:
-            votes[marks[-1]] += 1
-    if any(votes.values()):
-        return max(votes, key=votes.__getitem__)
-    if doubtful and delimiter != ";":
-        raise InputError(
-            f"{path}: the comma in {doubtful!r} may mark decimals or thousands. "
-            "Pass --decimal , or --decimal . to say which mark the decimals have."
-        )
-    return "," if doubtful else "."
+def find_decimals(path: Path, columns: Sequence[Iterable[str]], delimiter: str) -> list[str]:
+    """Each column's decimal mark. A cell such as "1,234" shows none, so the rest must."""
+    votes: list[Counter[str]] = [Counter() for _ in columns]
+    doubtful: dict[int, tuple[str, str]] = {}
+    for position, cells in enumerate(columns):
+        for cell in filter(looks_numeric, map(tidy, cells)):
+            marks = re.findall("[.,]", cell)
+            if _GROUPED_OR_DECIMAL.fullmatch(cell):
+                doubtful[position] = marks[0], cell
+            elif marks and marks.count(marks[-1]) == 1:
+                votes[position][marks[-1]] += 1
+    shown = {position: own.most_common(1)[0][0] for position, own in enumerate(votes) if own}
+    # With nothing else to go by, a point is decimal, and so is a comma between semicolons.
+    likely = set(shown.values()) or ({".", ","} if delimiter == ";" else {"."})
+    for position, (mark, cell) in doubtful.items():
+        if shown.setdefault(position, mark) not in likely:
+            raise InputError(
+                f"{path}: the {mark!r} in {cell!r} may mark decimals or thousands. "
+                "Pass --decimal , or --decimal . to say which mark the decimals have."
+            )
+    usual = Counter(shown.values()).most_common(1)[0][0] if shown else "."
+    return [shown.get(position, usual) for position in range(len(columns))]
 
 
 def to_number(cell: str, decimal: str) -> float | None:

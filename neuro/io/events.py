@@ -18,7 +18,7 @@ from neuro.io.source import Source, damage_reported
 from neuro.io.study import Study
 from neuro.io.text import find_name, fold, natural_order, tidy
 
-_BREAK = re.compile(r"bad([\W_]|$)|edge|boundary", re.IGNORECASE)
+_BREAK = re.compile(r"bad|edge\b|boundary|new segment", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -148,9 +148,13 @@ def _cut(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
     total = round(len(source) * sfreq / source.sfreq)
     marks = list_events(source.signal)
     is_break = marks["code"].str.match(_BREAK).astype(bool)
+    if study.events:
+        is_break &= _conditions(marks["code"], study.events).isna()
     events = _chosen_events(source, marks[~is_break], study)
     first = round(study.epoch[0] * sfreq) if study.epoch else 0
     if not (study.events or (study.epoch and len(events))):
+        if study.epoch:
+            notes.warn(f"{source.path} has no events, so --epoch counts from its start.")
         events = pd.DataFrame({"onset": [0.0], "duration": [total / sfreq]})
     if study.epoch:
         length = round(study.epoch[1] * sfreq) - first + 1

@@ -24,9 +24,9 @@ def eye_remover(source: Source, rows: list[int], notes: Notes) -> Array:
     """The (rows, rows) matrix that takes the eye components out of those channels.
 
     FastICA is fitted to a copy filtered above 1 Hz, without labels. A component is an eye's if it
-    correlates with an EOG channel, or with a forehead electrode where there is none.
+    correlates with an EOG channel or a forehead electrode.
     """
-    eyes, least = _eye_channels(source)
+    eyes = _eye_channels(source)
     values = _fitting_data(source, [*rows, *eyes])
     spread = np.linalg.eigvalsh(np.atleast_2d(np.cov(values[: len(rows)])))
     count = min(MOST_COMPONENTS, int(np.sum(spread > 1e-9 * spread.max())))
@@ -42,8 +42,8 @@ def eye_remover(source: Source, rows: list[int], notes: Notes) -> Array:
         ica = mne.preprocessing.ICA(count, random_state=0, max_iter=500).fit(raw)
         traces = np.vstack([ica.get_sources(raw).get_data(), values[len(rows) :]])
         slow = mne.filter.filter_data(traces, source.sfreq, None, min(10, source.sfreq / 4))
-        likeness = np.abs(np.nan_to_num(np.corrcoef(slow)[:count, count:])).max(axis=1)
-        removed = np.flatnonzero(likeness >= least).tolist()
+        likeness = np.abs(np.nan_to_num(np.corrcoef(slow)[:count, count:]))
+        removed = np.flatnonzero((likeness >= list(eyes.values())).any(axis=1)).tolist()
         # Cleaning is affine, so what it does to unit vectors and to zero gives its matrix.
         probe = mne.io.RawArray(np.eye(len(rows), len(rows) + 1), info)
         answer = ica.apply(probe, exclude=removed).get_data()
@@ -57,13 +57,14 @@ def eye_remover(source: Source, rows: list[int], notes: Notes) -> Array:
     return matrix
 
 
-def _eye_channels(source: Source) -> tuple[list[int], float]:
-    if eog := [at for at, kind in enumerate(channel_kinds(source)) if kind == "eog"]:
-        return eog, EOG_CORRELATION
-    for sites in _FOREHEAD:
+def _eye_channels(source: Source) -> dict[int, float]:
+    """The channels that see the eyes, each with the correlation that marks an eye component."""
+    eyes = {at: EOG_CORRELATION for at, kind in enumerate(channel_kinds(source)) if kind == "eog"}
+    for sites in _FOREHEAD[: 1 if eyes else None]:
         found = [find_channel(site, source.signal.ch_names) for site in sites]
-        if forehead := [at for at in found if at is not None]:
-            return forehead, FOREHEAD_CORRELATION
+        eyes |= {at: FOREHEAD_CORRELATION for at in found if at is not None}
+        if eyes:
+            return eyes
     raise InputError(
         f"{source.path} has no EOG or forehead channel by which to recognise eye components. "
         "Leave out --ica, or use --reject against blinks."

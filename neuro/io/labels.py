@@ -18,6 +18,7 @@ from neuro.io.text import find_name, fold, tidy
 
 _Key: TypeAlias = tuple[str, ...]
 _ID_HEADER = re.compile(r"(.*_)?id|(sub|subj|subject|participant|patient|person|file|recording).*")
+_NUMBER = re.compile(r"-?(0|[1-9]\d{0,14})(\.\d+|,\d\d?)?([eE][-+]\d\d)?")
 _EXTENSION = re.compile(
     r"([-_](epo|ave|raw))?\.(fif(\.gz)?|[ebg]df|vhdr|set|raw|mff|cnt|[ct]sv|txt|xlsx|np[yz]|mat)$"
 )
@@ -32,22 +33,38 @@ def tidy_labels(column: "pd.Series[Any]", notes: Notes) -> "pd.Series[Any]":
     for value, count in column.value_counts(sort=False).items():
         texts[value] = tidy(as_text(value))
         counts[texts[value]] += count
-    if column.dtype.kind == "f" or all(
-        re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.0+)?", text) for text in counts
-    ):
-        numbers = column if column.dtype.kind == "f" else column.map(texts).astype(float)
-        return numbers.astype(np.int64) if (numbers % 1 == 0).all() else numbers
+    if column.dtype.kind == "f":
+        return _whole_if_possible(column)
+    if all(map(_NUMBER.fullmatch, counts)):
+        numbers = {text: float(text.replace(",", ".")) for text in counts}
+        # Ids such as 1.1 and 1.10 must stay apart.
+        fractions = [number for number in numbers.values() if number % 1]
+        if len(set(fractions)) == len(fractions):
+            return _whole_if_possible(column.map(texts).map(numbers).astype(float))
     spellings = defaultdict(list)
     for text, _ in counts.most_common():
-        spellings[text.casefold()].append(text)
+        spellings[_plain(text)].append(text)
     for usual, *others in spellings.values():
         if others:
             notes.add(f"In {column.name!r}, {listed(map(repr, others))} counted as {usual!r}.")
-    return column.map({value: spellings[text.casefold()][0] for value, text in texts.items()})
+    return column.map({value: spellings[_plain(text)][0] for value, text in texts.items()})
+
+
+def _plain(label: str) -> str:
+    return label.casefold().removesuffix(".")
+
+
+def _whole_if_possible(numbers: "pd.Series[float]") -> "pd.Series[Any]":
+    whole = ((numbers % 1 == 0) & (numbers.abs() < 2**53)).all()
+    return numbers.astype(np.int64) if whole else numbers
 
 
 def join_labels(metadata: pd.DataFrame, path: Path, study: Study, notes: Notes) -> pd.DataFrame:
-    """`metadata` with the table's columns. Trials without a row in it are left out and listed."""
+    """`metadata` with the table's columns. Ids that do not match are listed.
+
+    Trials without a row are left out if the user named the table. If it was only found beside
+    the recordings they stay, unlabelled, since `predict` needs no labels.
+    """
     table = read_table(path, header=True, text=True, encoding=study.encoding, notes=notes)
     if study.id_column and not find_name(study.id_column, table.columns):
         raise InputError(
@@ -65,6 +82,9 @@ def join_labels(metadata: pd.DataFrame, path: Path, study: Study, notes: Notes) 
     if len(table) == len(metadata) > 1 and one_file and (lone or table.shape[1] == 1):
         notes.add(f"The {len(table)} rows of {path.name} were given to the trials in order.")
         return _merge(metadata, table, path, notes)
+    if not ids and not study.labels:
+        notes.warn(f"{path} was not used, since its ids match no recording. See --labels.")
+        return metadata
     if not ids:
         raise InputError(
             f"{path}: no id in {id_name!r} ({listed(table[id_name].dropna(), 5)}) matches a "
@@ -74,13 +94,15 @@ def join_labels(metadata: pd.DataFrame, path: Path, study: Study, notes: Notes) 
     rows = _rows_by_id(path, table, id_name, set(ids.values()), notes)
     own = metadata[own_name]
     if unlabelled := [value for value in own.unique() if value not in ids]:
-        notes.warn(f"{path} has no row for {listed(unlabelled, 100)}, which was left out.")
+        fate = "Left out" if study.labels else "Unlabelled (--labels leaves them out)"
+        notes.warn(f"{fate}, with no row in {path}: {listed(unlabelled, 100)}.")
     if unused := [table[id_name].iloc[row] for key, row in rows.items() if key not in ids.values()]:
         report = notes.warn if study.labels or unlabelled else notes.add
         report(f"{path} lists ids that match no recording: {listed(unused, 100)}.")
     notes.add(f"Labels come from {path.name}, whose {id_name!r} was matched to {own_name!r}.")
-    metadata = metadata[own.isin(ids)]
-    table = table.iloc[[rows[ids[value]] for value in metadata[own_name]]]
+    metadata = metadata[own.isin(ids)] if study.labels else metadata
+    places = [rows[ids[value]] if value in ids else -1 for value in metadata[own_name]]
+    table = table.reset_index(drop=True).reindex(places)
     if not find_name("subject", [*metadata, *table]):
         metadata = metadata.assign(subject=table[id_name].to_numpy())
     if find_name(id_name, metadata.columns):

@@ -150,6 +150,10 @@ class Dataset:
         owners, starts = owners[metadata.index], starts[metadata.index]
         metadata = metadata.reset_index(drop=True)
         used = np.unique(owners)
+        by_person = find_name("subject", study.average or ())
+        if by_person and not find_name("subject", metadata.columns):
+            notes.add("With no subject column, each file was averaged as one person.")
+            metadata["subject"] = metadata["file"]
         plan = self._common_plan({at: plans[at] for at in used}, sfreq)
         self._check_conditions(metadata)
         times = (plan.first + np.arange(plan.length)) / sfreq
@@ -179,7 +183,7 @@ class Dataset:
             times=times,
             metadata=metadata.reset_index(drop=True),
             notes=tuple(notes.lines),
-            study=study,
+            study=replace(study, labels=self.labels and str(self.labels)),
             source=self.name,
             label_advice=self._label_advice(),
             neuron_coordinates=first.neuron_coordinates,

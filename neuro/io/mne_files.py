@@ -1,9 +1,10 @@
 """The formats that MNE and MNE-BIDS read."""
 
+import io
 import re
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,7 @@ def _guarded(path: Path, study: Study, notes: Notes) -> Iterator[None]:
     with (
         damage_reported(path),
         mne.use_log_level("warning"),
+        redirect_stdout(io.StringIO()),  # MNE also prints its warnings when a log file is set
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")

@@ -2,12 +2,14 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from neuro.arrays import Array
 from neuro.errors import InputError
+from neuro.io.cells import looks_numeric
 from neuro.io.labels import tidy_labels
 from neuro.io.notes import Notes, listed
 from neuro.io.source import Source, channel_names, from_numbers, required_rate, stack_trials
@@ -27,11 +29,13 @@ def open_neucube(files: list[Path], study: Study, notes: Notes) -> Source:
     tables = [_table(file, study, notes) for file in files]
     trials = [_numbers(file, table).T for file, table in zip(files, tables, strict=True)]
     data = stack_trials(folder, trials, [file.name for file in files], study)
-    own = [name for name in tables[0].columns if isinstance(name, str)]
+    own: list[Any] = [name for name in tables[0].columns if isinstance(name, str)]
     if names_file := _companion(folder, r"feature_?names|channel_?names"):
-        own = _entries(names_file, study, notes)[-data.shape[1] - 1 :]
-        own = own[1:] if len(own) > data.shape[1] and "name" in own[0].lower() else own
-    names = channel_names(names_file or folder, own, data.shape[1], study)
+        own = _entries(names_file, study, notes)
+        own = own[1:] if len(own) > data.shape[1] and "name" in str(own[0]).lower() else own
+        if None in own:
+            raise InputError(f"{names_file}: entry {own.index(None) + 1} is no name. Correct it.")
+    names = channel_names(folder, own, data.shape[1], study)
     metadata = pd.DataFrame({"file": [file.name for file in files]})
     if not study.labels and (labels_file := _companion(folder, r"labels")):
         metadata["label"] = _labels(labels_file, files, study, notes)
@@ -80,8 +84,10 @@ def _labels(file: Path, samples: list[Path], study: Study, notes: Notes) -> list
     present = sorted(n for n in map(sample_number, file.parent.iterdir()) if n is not None)
     first = min(1, present[0])
     expected = present[-1] - first + 1
-    if len(entries) == expected + 1 and entries[0] not in entries[1:] and not entries[0].isdigit():
-        notes.add(f"{file.name}: {entries.pop(0)!r} was taken as a header.")
+    titles, rest = entries[:-expected], entries[-expected:]
+    if titles and not any(title in rest or looks_numeric(title or "0") for title in titles):
+        notes.add(f"{file.name}: skipped the title {titles[0]!r}.")
+        entries = rest
     if len(entries) != expected or len(set(present)) < len(present):
         raise InputError(
             f"{file} has {len(entries)} labels for {len(present)} files, sam{present[0]} to "

@@ -13,7 +13,7 @@ from typing import TypeAlias
 from neuro.errors import InputError
 from neuro.io.cells import as_text, looks_numeric
 from neuro.io.notes import Notes
-from neuro.io.text import find_encoding, undecodable
+from neuro.io.text import read_lines
 
 Row: TypeAlias = tuple[int, list[str]]
 """A line number, counted from 1, and that line's cells."""
@@ -33,7 +33,7 @@ def open_rows(path: Path, encoding: str | None, notes: Notes) -> tuple[Iterator[
         zipped = file.read(4) == b"PK\x03\x04"
     if zipped or path.suffix.lower() == ".xlsx":
         return _filled(_workbook_rows(path, notes)), None
-    lines = _lines(path, find_encoding(path, encoding, notes))
+    lines = map(_without_padding, read_lines(path, encoding, notes))
     head = list(islice(lines, HEAD_ROWS))
     if head and (stated := re.fullmatch(r'"?sep=(.)"?\s*', head[0], re.IGNORECASE)):
         delimiter, head[0] = stated[1], "\n"
@@ -46,12 +46,9 @@ def _filled(rows: Iterable[Row]) -> Iterator[Row]:
     return (row for row in rows if any(cell.strip("\ufeff\x1a\xa0 \t") for cell in row[1]))
 
 
-def _lines(path: Path, encoding: str) -> Iterator[str]:
-    try:
-        with path.open(encoding=encoding) as file:
-            yield from file
-    except UnicodeError as error:
-        raise undecodable(path, encoding) from error
+def _without_padding(line: str) -> str:
+    """Drop the NULs with which fixed-width exports fill a cell."""
+    return re.sub(r'\0+(?=[,;|"\t\n]|$)', "", line) if "\0" in line else line
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -112,6 +109,8 @@ def _workbook_rows(path: Path, notes: Notes) -> Iterator[Row]:
             for sheet in sheets:
                 sheet.reset_dimensions()
             sheets = [sheet for sheet in sheets if any(map(any, sheet.values))]
+            # A sheet of notes, which has one column, often comes before the table.
+            sheets.sort(key=lambda sheet: not any(any(row[1:]) for row in sheet.values))
             if len(sheets) > 1:
                 notes.warn(
                     f"{path} has {len(sheets)} sheets, and only {sheets[0].title!r} was read. "

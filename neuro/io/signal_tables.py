@@ -92,6 +92,8 @@ def _widen(
 ) -> pd.DataFrame:
     """Turn a row for each value into a column for each channel."""
     values = numbers_of(path, table[value])
+    if time:
+        _require_times(path, table, times_of(path, table[time]))
     names = tidy_labels(table[channel], Notes()).map(as_text)
     if (names == "").any():
         raise InputError(f"{path}, line {names.index[names == ''][0]}: fill in the {channel}.")
@@ -118,6 +120,11 @@ def _widen(
     wide = wide.iloc[np.unique(rows, return_index=True)[1]].copy()
     wide = wide.astype({name: float for name in keys if wide[name].dtype.kind == "i"})
     return pd.concat([wide, pd.DataFrame(signals, wide.index, headers)], axis=1)
+
+
+def _require_times(path: Path, table: pd.DataFrame, times: Array) -> None:
+    if len(lines := table.index[~np.isfinite(times)]):
+        raise InputError(f"{path}, line {listed(lines, 5)}: the time is missing. Fill it in.")
 
 
 def _descriptive(table: pd.DataFrame) -> list[str]:
@@ -151,6 +158,8 @@ def _trials(
     study: Study,
     notes: Notes,
 ) -> Source:
+    if times is not None:
+        _require_times(path, table, times)
     about = [n for n in _descriptive(table) if not any(re.fullmatch(p, fold(n)) for p in _TIME)]
     labels = pd.DataFrame(
         {n: tidy_labels(table[n], notes) for n in about if n != time}, table.index
@@ -172,7 +181,10 @@ def _trials(
             labels[name] = table[name]
     names = [n for n in table.columns if n not in (time, *labels, *_descriptive(table))]
     values = _take_signals(path, table, names)
-    titles = [f"trial {n + 1} (line {table.index[own[0]]})" for n, own in enumerate(rows)]
+    titles = [
+        f"the trial at line {table.index[own[0]]} ({listed(labels[keys].iloc[own[0]])})"
+        for own in rows
+    ]
     data = stack_trials(path, [values[:, own] for own in rows], titles, study)
     clock = None if times is None else read_clock(times[max(rows, key=len)], str(time))
     sfreq = required_rate(path, clock.sfreq if clock else None, study, notes)

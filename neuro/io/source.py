@@ -13,7 +13,7 @@ import pandas as pd
 
 from neuro.arrays import Array
 from neuro.errors import InputError, NeuroError
-from neuro.io.channels import kind_from_name, split_unit
+from neuro.io.channels import canonical_name, kind_from_name, split_unit
 from neuro.io.notes import Notes, listed
 from neuro.io.settings import VOLTS
 from neuro.io.study import Study
@@ -145,7 +145,10 @@ def from_numbers(
     names, units = zip(*map(split_unit, headers), strict=True)
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{path} has two channels named {listed(repeated)}. Rename one.")
-    kinds = [kind_from_name(name) or "eeg" for name in names]
+    # Excluded columns may hold anything, such as a force, so they keep their values.
+    stated = {canonical_name(name): "eeg" for name in study.channels or ()}
+    stated |= {canonical_name(name): "misc" for name in study.exclude or ()}
+    kinds = [stated.get(canonical_name(name)) or kind_from_name(name) or "eeg" for name in names]
     values = np.asarray(values, float)
     unit = study.unit
     unstated = [n for n, kind in enumerate(kinds) if kind == "eeg" and not units[n]]

@@ -13,6 +13,7 @@ from neuro.io.text import fold
 from neuro.io.toml import read_toml
 
 FORMAT_VERSION = 1
+_OWN_COLUMNS = ("condition", "file", "folder", "session", "task", "run")
 
 
 def _setting(check: Callable[[Any], Any], metavar: str, description: str) -> Any:
@@ -160,7 +161,11 @@ class Study:
     def for_new_data(self) -> "Study":
         """The settings to repeat on other recordings: all but the files of labels and positions."""
         montage = None if Path(self.montage or "").suffix.strip(".0") else self.montage
-        return replace(self, labels=None, id_column=None, montage=montage)
+        average = self.average
+        if average and self.labels:
+            # A column of the table of labels describes a person.
+            average = tuple(name if fold(name) in _OWN_COLUMNS else "subject" for name in average)
+        return replace(self, labels=None, id_column=None, montage=montage, average=average)
 
     def _given(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

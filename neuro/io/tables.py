@@ -12,12 +12,13 @@ import pandas as pd
 
 from neuro.arrays import Array
 from neuro.errors import InputError
-from neuro.io.cells import find_decimal, is_missing, looks_numeric, to_column
+from neuro.io.cells import find_decimals, is_missing, looks_numeric, to_column
 from neuro.io.notes import Notes, listed
 from neuro.io.rows import HEAD_ROWS, Row, open_rows
 from neuro.io.text import tidy
 
 _CELLS_A_CHUNK = 200_000
+_SPREADSHEET_ERROR = re.compile(r"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!)")
 _UNIT = re.compile(r"[\[(]?([numµμ]?v|m?s|sec)[\])]?", re.IGNORECASE)
 
 
@@ -45,14 +46,17 @@ def read_table(
         raise InputError(f"{path} has no rows of data. Check that it is the right file.")
     if titles := [row for row in head if row[0] < (names or body[0])[0]]:
         notes.add(f"{path.name}: skipped the title {tidy(' '.join(titles[0][1]))[:60]!r}.")
-    if delimiter is None or text:
-        decimal = "."
-    decimal = decimal or find_decimal(path, (c for _, row in body for c in row), delimiter or "")
     width = len(names[1]) if names else max(len(cells) for _, cells in body)
+    decimals = None if text else [decimal if decimal and delimiter else "."] * width
+    if delimiter and not (text or decimal):
+        sample = [[cells[n] for _, cells in body if n < len(cells)] for n in range(width)]
+        decimals = find_decimals(path, sample, delimiter)
     # Spreadsheets leave out a row's empty last cells; a table of numbers that does was cut off.
     least = 0 if text or delimiter is None else min(_usual_width(body), width)
     rest = _fit_rows(path, chain(body, rows), width, least, names)
-    lines, columns = _read_columns(rest, width, None if text else decimal)
+    lines, columns = _read_columns(rest, width, decimals)
+    if not text and len(skipped := lines[:-1][np.diff(lines) > 1]):
+        notes.add(f"{path.name}: skipped rows with no values after line {listed(skipped, 5)}.")
     return _frame(path, names[1] if names else None, columns, lines)
 
 
@@ -98,6 +102,8 @@ def _split_head(head: list[Row], header: bool | None, text: bool) -> tuple[Row |
         0,
     )
     rows = head[start:]
+    if len(rows) > 2 and len(rows[1][1]) > 1 and not "".join(rows[1][1]).strip("-= "):
+        del rows[1]  # a rule under the header
     # Above numbers, the header is the last row of words that is not a row of units.
     words = next((n for n, (_, cells) in enumerate(rows) if _share_numeric(cells) > 0), 0)
     if words > 1 and not text:
@@ -126,7 +132,7 @@ def _fit_rows(
     path: Path, rows: Iterator[Row], width: int, least: int, names: Row | None
 ) -> Iterator[Row]:
     for line, cells in rows:
-        if names and cells == names[1]:
+        if names and width > 1 and cells == names[1]:
             continue  # the header again, as in files that were joined
         if len(cells) != width:
             if _width(cells) > width:
@@ -144,25 +150,30 @@ def _fit_rows(
 
 
 def _read_columns(
-    rows: Iterator[Row], width: int, decimal: str | None
+    rows: Iterator[Row], width: int, decimals: list[str] | None
 ) -> tuple[Array, list[Array]]:
     """Line numbers and columns, parsed a chunk at a time so that little is ever held as text."""
     lines = []
-    columns: list[Array] = [np.empty(0, float if decimal else object) for _ in range(width)]
+    columns: list[Array] = [np.empty(0, float if decimals else object) for _ in range(width)]
     count = 0
     while chunk := list(islice(rows, max(1, _CELLS_A_CHUNK // width))):
         lines.append(np.array([line for line, _ in chunk]))
         for position, cells in enumerate(zip(*(cells for _, cells in chunk), strict=True)):
-            if decimal:
-                values = to_column(cells, decimal)
+            if decimals:
+                values = to_column(cells, decimals[position])
             else:
-                values = np.array([None if is_missing(c) else tidy(c) for c in cells], object)
+                values = np.array([_label(cell) for cell in cells], object)
             if values.dtype != columns[position].dtype == float:
                 columns[position] = columns[position].astype(object)
             columns[position].resize(count + len(chunk), refcheck=False)
             columns[position][count:] = values
         count += len(chunk)
     return np.concatenate(lines or [np.empty(0, int)]), columns
+
+
+def _label(cell: str) -> str | None:
+    cell = tidy(cell)
+    return None if is_missing(cell) or _SPREADSHEET_ERROR.fullmatch(cell) else cell
 
 
 def _frame(

@@ -8,7 +8,7 @@ from typing import Any
 
 from neuro.errors import InputError
 from neuro.io.notes import Notes
-from neuro.io.text import find_encoding, undecodable
+from neuro.io.text import read_lines
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -40,11 +40,7 @@ def read_toml(path: str | PathLike[str]) -> dict[str, Any]:
             f"{path} is over the limit of {MAX_BYTES // 2**10} KiB for a TOML file. "
             "Check that it is the right file."
         )
-    encoding = find_encoding(path, None, Notes())
-    try:
-        text = path.read_text(encoding)
-    except UnicodeError as error:
-        raise undecodable(path, encoding) from error
+    text = "".join(read_lines(path, None, Notes()))
     lines = text.replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a").split("\n")
     for number, line in enumerate(lines, 1):
         if len(line) > MAX_LINE_LENGTH:
