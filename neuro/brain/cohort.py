@@ -39,7 +39,7 @@ SHARED_SOURCES = (
     Source("Cz", (0.10, 0.22), -5.0),
     Source("Pz", (0.25, 0.60), 6.0),
 )
-"""The P1, N1 and P3 waves, which everyone has."""
+"""The P1, N1 and P300 waves, which everyone has."""
 
 DEFAULT_EFFECTS = (
     Source("F4", (0.45, 0.75), 6.0, frequency=6.0, group="older"),

@@ -1,5 +1,6 @@
 """The report of `neuro demo`: the cohort and the backends, then the report of `classify`."""
 
+from math import floor
 from pathlib import Path
 from shlex import quote
 from typing import Any
@@ -9,7 +10,7 @@ from matplotlib.figure import Figure
 from neuro.analysis.windows import span_name
 from neuro.brain.cohort import DEFAULT_EFFECTS, DEFAULT_GROUPS
 from neuro.report.classify import classify_page
-from neuro.report.compare import add_fidelity, summary
+from neuro.report.compare import add_fidelity
 from neuro.report.page import Page
 from neuro.report.style import colour, new_figure
 from neuro.studies.demo import NEW_PEOPLE, PEOPLE, Demo
@@ -22,11 +23,11 @@ def demo_page(result: Demo, commands: list[str]) -> Page:
     classified = classify_page(result.classification)
     page = Page(
         "Demo on a simulated cohort",
-        f"{SIMULATED} {classified.lead} {summary(result.comparison)}",
+        f"{SIMULATED} {classified.lead} {_agreement(result)}",
         tables=classified.tables,
         drawings=classified.drawings,
     )
-    page.warnings([*result.comparison.cautions, *result.unavailable.values()])
+    page.warnings([*result.comparison.cautions, *left_out(result)])
     page.heading("The simulated cohort")
     planted = " and ".join(
         f"{source.group} people have a {source.frequency:g} Hz burst beneath {source.site} at "
@@ -35,13 +36,13 @@ def demo_page(result: Demo, commands: list[str]) -> Page:
     )
     page.text(
         f"Three groups of {PEOPLE} simulated people, with one 32-channel ERP each. Everyone has "
-        f"P1, N1 and P3 waves and 1/f noise from dipoles in a spherical head. Also, {planted}."
+        f"P1, N1, P300 and 1/f noise from dipoles in a spherical head. In addition, {planted}."
     )
     page.figure(_sources_figure(result.cohort), "Group means; the planted windows are shaded.")
     add_fidelity(page, result.comparison)
     page.text(
         f"The backends ran on {3 * NEW_PEOPLE} more simulated people, whom the model never saw. "
-        "No chip was used: loihi2 and spinnaker2 are emulated. `neuro backends` lists the others."
+        "The slow ones got only the first few. No chip was used: all chips are emulated."
     )
     page.blocks += classified.blocks
     page.heading("What to try next")
@@ -57,6 +58,34 @@ def next_commands(cohort: Path, model: Path) -> list[str]:
         f"neuro compare {fitted} {data} --backends fused,loihi2 --out demo-compare",
         f"neuro deploy {fitted} --target loihi2 --out demo-deploy",
     ]
+
+
+def left_out(result: Demo) -> list[str]:
+    """A sentence for each reason why backends could not run."""
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in result.unavailable.items():
+        cause = reason.removeprefix(f"The backend {name} is not available. ")
+        by_reason.setdefault(cause, []).append(name)
+    return [f"Left out: {', '.join(names)}. {cause}" for cause, names in by_reason.items()]
+
+
+def _agreement(result: Demo) -> str:
+    reference, *others = result.comparison.backends
+    measures = {name: result.comparison.backends[name].measures for name in others}
+    same = [name for name in others if measures[name]["first_divergence"] is None]
+    rest = [name for name in others if name not in same]
+    sentences = [f"Spikes are identical on {', '.join([reference, *same])}."] if same else []
+    if rest:
+        f1, kept = (
+            min(measures[x][key] for x in rest) for key in ("spike_f1", "prediction_agreement")
+        )
+        # Rounded down, so that "at least" is true.
+        share = "all" if kept == 1 else f"at least {floor(100 * kept)}% of"
+        sentences.append(
+            f"On the others ({', '.join(rest)}), spike F1 against {reference} is at least "
+            f"{floor(1000 * f1) / 1000}, and {share} predictions agree."
+        )
+    return " ".join(sentences) or f"Only {reference} runs here, so no backends were compared."
 
 
 def _sources_figure(cohort: Any) -> Figure:

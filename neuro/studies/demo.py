@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from neuro.backends.registry import NAMES
 from neuro.backends.simulation import choose_backend
 from neuro.brain.cohort import DEFAULT_EFFECTS, simulate_cohort
 from neuro.errors import MissingDependencyError, UnsupportedModelError
@@ -13,14 +14,13 @@ from neuro.network import Network
 from neuro.studies.classify import Classification, classify
 from neuro.studies.compare import Comparison, compare
 
-PEOPLE = 16
+PEOPLE = 25
 NEW_PEOPLE = 8
 """In each group: those who are classified, and those on whom the backends are compared."""
 
-_NOISE_UV = 3.0
-# One backend of each kind, the reference first. numpy stands in where there is no compiler.
-_BACKENDS = ("brian2", "fused", "lava", "loihi2", "spinnaker2")
-_MOST_TRIALS = {"lava": 6}
+_NOISE_UV = 1.0
+_REFERENCES = ("brian2", "numpy")
+_MOST_TRIALS = {"numpy": 6, "lava": 3, "lava-fixed": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,17 +48,14 @@ class Demo:
         }
 
 
-def demo(*, seed: int = 0, n_jobs: int = 1, **settings: Any) -> Demo:
-    """Simulate three groups, classify them, and run the model on each backend that works here.
-
-    `settings` go to `classify`.
-    """
+def demo(*, seed: int = 0, n_jobs: int = 1) -> Demo:
+    """Simulate three groups, classify them, and run the model on each backend that works here."""
     cohort = simulate_cohort(PEOPLE, noise=_NOISE_UV, seed=seed)
     trials = as_trials(cohort, "Simulated cohort")
-    classification = classify(trials, "group", "subject", seed=seed, n_jobs=n_jobs, **settings)
+    classification = classify(trials, "group", "subject", seed=seed, n_jobs=n_jobs)
 
     backends, unavailable = working_backends(classification.model.network_)
-    unseen = simulate_cohort(NEW_PEOPLE, noise=_NOISE_UV, seed=seed + 1)
+    unseen = simulate_cohort(NEW_PEOPLE, noise=_NOISE_UV, seed=(seed + 1) % 2**32)
     # Groups in turn, so that a backend that gets only the first trials sees all three.
     order = np.argsort(unseen.metadata.groupby("group").cumcount().to_numpy(), kind="stable")
     comparison = compare(
@@ -74,12 +71,13 @@ def demo(*, seed: int = 0, n_jobs: int = 1, **settings: Any) -> Demo:
 
 
 def working_backends(network: Network) -> tuple[list[str], dict[str, str]]:
-    """The demo's backends that can run `network` here, and the reason for each that cannot."""
-    unavailable = {}
-    for name in _BACKENDS:
+    """The backends that can run `network` here, the reference first, and why the others cannot."""
+    working, unavailable = [], {}
+    for name in dict.fromkeys([*_REFERENCES, *NAMES]):
         try:
             choose_backend(network, name)
         except (MissingDependencyError, UnsupportedModelError) as error:
             unavailable[name] = str(error)
-    working = [name for name in _BACKENDS if name not in unavailable]
-    return (["numpy", *working] if _BACKENDS[0] in unavailable else working), unavailable
+        else:
+            working.append(name)
+    return working, unavailable

@@ -16,7 +16,7 @@ def command(
 ) -> None:
     """Classify a simulated cohort, compare the backends on it, and write a report."""
     from neuro.io.output import RESULTS_FILE, check_free, staged_folder
-    from neuro.report.demo import demo_page, next_commands
+    from neuro.report.demo import demo_page, left_out, next_commands
     from neuro.studies.demo import demo
 
     overwrite = overwrite or _written_by_demo(out / RESULTS_FILE)
@@ -30,8 +30,8 @@ def command(
         result.cohort.save(folder / COHORT_FILE, fmt="double", verbose="error")
         result.classification.model.save(folder / MODEL_FILE)
         page.write(folder, result.results())
-    for name, reason in result.unavailable.items():
-        typer.echo(f"left out {name}: {reason}", err=True)
+    for sentence in left_out(result):
+        typer.echo(f"warning: {sentence}", err=True)
     typer.echo(f"{page.lead}\nReport: {out / 'report.html'}\nTry next: {commands[0]}")
 
 
