@@ -1,0 +1,284 @@
+"""The estimator: bands -> spikes -> cube -> SPAN populations -> signals."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone
+from sklearn.utils.validation import check_is_fitted
+
+from neuro.analysis.correlation import pearson
+from neuro.arrays import Array
+from neuro.backends.interface import Run
+from neuro.backends.simulation import simulate
+from neuro.brain.anatomy import region_names
+from neuro.brain.electrodes import electrode_positions
+from neuro.errors import InputError
+from neuro.io.archive import write_archive
+from neuro.models.bisnn import storage
+from neuro.models.bisnn.evolving import EvolvingReadout
+from neuro.models.bisnn.front_end import FrontEnd, stride_for
+from neuro.models.bisnn.least_squares import LeastSquaresReadout
+from neuro.models.bisnn.live import LiveDecoder, held
+from neuro.models.bisnn.reservoir import trained_cube
+from neuro.models.bisnn.settings import resolve
+from neuro.models.bisnn.signals import at_steps, recordings_of, training_pairs
+from neuro.models.cube import cpu_backend
+from neuro.models.span import SpanLayer, span, synapses_of
+from neuro.network import Network, SpikeSource
+from neuro.settings import require
+
+_SPAN_SECONDS = 0.04
+
+
+class BISNNDecoder(BaseEstimator):
+    """Decodes continuous signals from EEG, causally (Kumarasinghe, Kasabov and Taylor 2021).
+
+    A recording is (channels, times) and its targets are (targets, times) at the same rate. Several
+    recordings are a list, or have a leading axis. NaN marks a missing sample in either.
+
+    Args:
+        info: The `mne.Info` of the channels.
+        preset: "auto", or "paper" for the paper's encoding, cube and readout.
+        targets: The targets' names.
+        bands: Some of slow, theta, alpha, beta, gamma and high-gamma. "auto" uses them together,
+            and "paper" the one that validates best. None, here and below, leaves it to the preset.
+        readout: "least-squares", or eSPANNet's "average" or "majority".
+        signed: Whether eSPANNet has a rising and a falling population for each target.
+        max_members: The bound on each of eSPANNet's populations.
+        cube: False gives the readout the encoder's spikes, which the paper calls eSPANNet.
+        neuron: The cube's neurons, "lif" or "izhikevich".
+        backend: Where `predict` runs. Training runs on the CPU, and `step` on "fused".
+
+    Attributes:
+        network_: The frozen network: the source "eeg" and the populations "cube" and "span".
+        bands_: The bands in use.
+        validation_: Each target's r in validation on the training data. For eSPANNet it is that
+            of the members' spike trains.
+        members_: The size of each target's population.
+        feed_: The mean current from each input into each population, unsigned: (targets, inputs).
+    """
+
+    _live: LiveDecoder | None = None
+
+    def __init__(
+        self,
+        info: Any = None,
+        *,
+        preset: str = "auto",
+        targets: Sequence[str] | None = None,
+        bands: Sequence[str] | None = None,
+        readout: str | None = None,
+        signed: bool | None = None,
+        max_members: int = 8,
+        cube: bool = True,
+        n_neurons: int = 1471,
+        neuron: str = "lif",
+        backend: str = "auto",
+        seed: int = 0,
+    ) -> None:
+        self.info = info
+        self.preset = preset
+        self.targets = targets
+        self.bands = bands
+        self.readout = readout
+        self.signed = signed
+        self.max_members = max_members
+        self.cube = cube
+        self.n_neurons = n_neurons
+        self.neuron = neuron
+        self.backend = backend
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any) -> "BISNNDecoder":
+        """Fit the encoder, the cube and the readout."""
+        require(isinstance(self.info, Mapping), "info", self.info, "the recording's `raw.info`")
+        channels, sfreq = list(self.info["ch_names"]), float(self.info["sfreq"])
+        settings = resolve(self.get_params(deep=False), sfreq)
+        signals, targets = training_pairs(X, y, len(channels), None, sfreq)
+        names = [f"target {row}" for row in range(len(targets[0]))]
+        names = names if self.targets is None else [str(name) for name in self.targets]
+        require(len(names) == len(targets[0]), "targets", names, "one name for each row of y")
+        if self.preset == "paper" and len(settings.bands) > 1:
+            rivals = [clone(self).set_params(bands=[band]).fit(X, y) for band in settings.bands]
+            vars(self).update(vars(best_validated(rivals)) | self.get_params(deep=False))
+            return self
+
+        self.channels_, self.sfreq_, self.targets_ = channels, sfreq, names
+        self.bands_ = settings.bands
+        self.study_: dict[str, Any] | None = None
+        self.electrodes_ = electrode_positions(self.info, spread_unknown=True)
+        fit_front_end = FrontEnd.fit_changes if self.preset == "paper" else FrontEnd.fit_levels
+        self.front_end_ = fit_front_end(signals, self.bands_, sfreq)
+        spikes = [self.front_end_.encode(signal) for signal in signals]
+        self.positions_: Array | None = None
+        if self.cube:
+            options = {
+                key: getattr(self, key) for key in ("n_neurons", "neuron", "seed", "backend")
+            }
+            cube = trained_cube(self.front_end_, spikes, self.electrodes_, **options)
+            self.network_, self.positions_ = cube.network, cube.positions
+        else:
+            source = SpikeSource("eeg", len(spikes[0]))
+            self.network_ = Network([], sources=[source], dt=self.front_end_.bands.dt)
+        self._readout = self._new_readout()
+        return self._learn(spikes, targets)
+
+    def partial_fit(self, X: Any, y: Any) -> "BISNNDecoder":
+        """Go on training the readout. The first call is `fit`, and fixes the encoder and cube."""
+        if not hasattr(self, "output_"):
+            return self.fit(X, y)
+        signals, targets = training_pairs(
+            X, y, len(self.channels_), len(self.targets_), self.sfreq_
+        )
+        return self._learn([self.front_end_.encode(signal) for signal in signals], targets)
+
+    def encode(self, X: Any) -> dict[str, Array]:
+        """The network's input, boolean (trials, lines, steps). One recording is one trial."""
+        check_is_fitted(self, "output_")
+        signals = recordings_of(X, "X", len(self.channels_), "channels")
+        lengths, stride = {signal.shape[1] for signal in signals}, stride_for(self.sfreq_)
+        if len(lengths) > 1 or min(lengths) < stride:
+            raise InputError(
+                f"X has {', '.join(map(str, sorted(lengths)))} samples. "
+                f"Give recordings of one length, at least {stride} samples."
+            )
+        return {"eeg": np.array([self.front_end_.encode(signal) for signal in signals])}
+
+    def predict_from_run(self, run: Run) -> Array:
+        """The targets at the network's steps, (trials, targets, steps)."""
+        check_is_fitted(self, "output_")
+        return np.array([self.output_.decode(trial) for trial in run.trains["span"].dense()])
+
+    def predict(self, X: Any) -> Array:
+        """The targets at X's rate, (targets, times), with a leading axis if X has one."""
+        inputs = self.encode(X)
+        decoded = self.predict_from_run(
+            simulate(self.network_, inputs=inputs, backend=self.backend)
+        )
+        timing = (stride_for(self.sfreq_), 0, np.shape(X[0])[-1])
+        signals = np.array([held(trial, self.output_.initial, *timing) for trial in decoded])
+        return signals if np.ndim(X[0]) == 2 else np.asarray(signals[0])
+
+    def score(self, X: Any, y: Any) -> float:
+        """Pearson's r between `predict(X)` and `y`, averaged over targets and recordings."""
+        return float(pearson(self.predict(X), np.asarray(y, float)).mean())
+
+    def step(self, chunk: Any) -> Array:
+        """Decode the next samples of a stream, (channels, times), as (targets, times).
+
+        The outputs, joined, equal `predict` of the joined chunks. Pass NaN for lost samples: that
+        gives a `NeuroWarning`, and decoding goes on.
+        """
+        if self._live is None:
+            self.reset()
+        assert self._live is not None
+        samples = np.asarray(chunk)
+        if (
+            samples.ndim != 2
+            or len(samples) != len(self.channels_)
+            or samples.dtype.kind not in "iuf"
+        ):
+            raise InputError(
+                f"The chunk has shape {samples.shape} and type {samples.dtype}. "
+                f"Give real numbers as ({len(self.channels_)} channels, times)."
+            )
+        return self._live(samples.astype(np.float64, copy=False))
+
+    def reset(self) -> None:
+        """Start a new stream. Call it before the first chunk to have the kernel ready in time."""
+        check_is_fitted(self, "output_")
+        self._live = LiveDecoder(self.front_end_, self.network_, self.output_)
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write a file for `neuro.load`. It holds the spikes that `partial_fit` rehearses."""
+        write_archive(path, "decoder", self.to_tree() | {"memory": self._readout.state()})
+
+    def to_tree(self) -> dict[str, Any]:
+        """All that decoding needs, as JSON values and arrays."""
+        check_is_fitted(self, "output_")
+        return storage.to_tree(self)
+
+    @classmethod
+    def from_tree(cls, tree: Mapping[str, Any]) -> "BISNNDecoder":
+        """The decoder that `save` stored."""
+        decoder = cls()
+        storage.restore(decoder, tree)
+        decoder._readout = decoder._new_readout()
+        decoder._readout.restore(tree["memory"])
+        return decoder
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_live": None}  # a loaded kernel cannot be copied
+
+    def input_origins(self) -> tuple[Array, Array]:
+        """The region and the band of each input of the readout; "" for no one band.
+
+        Without a cube, the inputs are encoder lines and their regions are the channels.
+        """
+        band, channel = self.front_end_.line_origins()
+        bands = np.array(self.bands_)[band]
+        if self.positions_ is None:
+            return np.array(self.channels_)[channel], bands
+        wiring = self.network_.projection("input")
+        heard = np.zeros(len(self.positions_), bands.dtype)
+        heard[wiring.post] = bands[wiring.pre]
+        return region_names(self.positions_), heard
+
+    def _new_readout(self) -> LeastSquaresReadout | EvolvingReadout:
+        settings = resolve(self.get_params(deep=False), self.sfreq_)
+        regions, bands = self.input_origins()
+        timing: dict[str, Any] = {"tau": _SPAN_SECONDS, "dt": self.network_.dt}
+        timing["backend"] = cpu_backend(self.backend)
+        if settings.readout == "least-squares":
+            redundancy = max(1.0, np.count_nonzero(bands) / self.front_end_.lines)
+            return LeastSquaresReadout(SpanLayer(**timing), bands == "slow", redundancy)
+        return EvolvingReadout(
+            signed=settings.signed,
+            clusters=regions,
+            vote=settings.readout,
+            max_members=self.max_members,
+            **timing,
+        )
+
+    def _learn(self, spikes: list[Array], targets: list[Array]) -> "BISNNDecoder":
+        """Train the readout on the encoder's `spikes`, and put its members into the network."""
+        network = self.network_
+        front = replace(
+            network,
+            populations=[part for part in network.populations if part.name != "span"],
+            projections=[part for part in network.projections if part.target != "span"],
+        )
+        inputs = [lines[:-1] for lines in spikes]
+        if front.populations:
+            backend = cpu_backend(self.backend)
+            runs = (simulate(front, inputs={"eeg": x[None]}, backend=backend) for x in spikes)
+            inputs = [run.trains["cube"].dense()[0] for run in runs]
+        stride = stride_for(self.sfreq_)
+        recordings = [(x, at_steps(y, stride)) for x, y in zip(inputs, targets, strict=True)]
+        members = self._readout.learn(recordings)
+
+        synapses = [synapses_of(members.weights, "readout", "cube" if front.populations else "eeg")]
+        if members.bias.any():
+            from_last_line = np.pad(members.bias[:, None], ((0, 0), (self.front_end_.lines, 0)))
+            synapses.append(synapses_of(from_last_line, "bias", "eeg"))
+        neurons = span("span", len(members.weights), tau=_SPAN_SECONDS, dt=network.dt)
+        self.network_ = replace(
+            front,
+            populations=[*front.populations, neurons],
+            projections=[*front.projections, *synapses],
+        )
+        self.output_, self.validation_ = members.output, members.validation
+        self.members_ = np.bincount(members.target, minlength=len(self.targets_))
+        rates = sum(x.sum(axis=1) for x in inputs) / sum(x.shape[1] for x in inputs)
+        self.feed_ = np.zeros((len(self.targets_), len(rates)))
+        np.add.at(self.feed_, members.target, np.abs(members.weights) * rates)
+        self._live = None
+        return self
+
+
+def best_validated(decoders: Sequence[BISNNDecoder]) -> BISNNDecoder:
+    """The decoder that did best in validation on its training data."""
+    return max(decoders, key=lambda decoder: float(decoder.validation_.mean()))

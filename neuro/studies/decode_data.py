@@ -1,0 +1,197 @@
+"""Recordings and their targets, for `decode`, and a decoder's input from a file."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuro.arrays import Array
+from neuro.errors import InputError
+from neuro.io.alignment import on_clock
+from neuro.io.channels import find_channel, match_channels
+from neuro.io.loading import load_recording, load_signals
+from neuro.io.notes import listed
+from neuro.io.study import Study
+from neuro.io.text import find_name
+from neuro.io.trials import Recording
+
+ALL_TARGETS = "all"
+_LOOKING_AHEAD = ("bandpass", "notch", "ica", "resample")
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    """A recording, (channels, times), and its targets at the same rate, (targets, times)."""
+
+    source: str
+    signal: Array
+    targets: Array
+
+
+@dataclass(frozen=True, eq=False)
+class DecodingData:
+    """Recordings with the same channels, rate and targets. `muscles` are the EMG targets."""
+
+    series: list[Series]
+    info: Any
+    targets: list[str]
+    muscles: list[str]
+    study: Study
+    notes: list[str]
+
+
+def load_series(
+    paths: Sequence[Path],
+    targets: Sequence[str],
+    study: Study,
+    target_files: Sequence[Path] = (),
+    target_sfreq: float | None = None,
+) -> DecodingData:
+    """Read `paths`, and find each target in the matching target file or else in the recording.
+
+    A target is a channel, or annotations joined by "+". "all" stands for every channel of the
+    target file or, without one, every channel that holds neither brain signals nor triggers.
+    """
+    if not targets:
+        raise InputError("--target is empty. Name a channel, or annotations such as T1+T2.")
+    if target_files and len(target_files) != len(paths):
+        raise InputError(
+            f"There are {len(paths)} recordings and {len(target_files)} target files. "
+            "Give --target-file once for each recording, in order, with the test's last."
+        )
+    # A target must not reach the decoder, not even through a reference.
+    recordings = [_without(path, targets, study) for path in paths]
+    others = [load_signals(path, Study(sfreq=target_sfreq, unit="V")) for path in target_files]
+    first = recordings[0]
+    names = _expanded(targets, first, others[0] if others else None)
+    _check_annotations(names, recordings, others)
+    notes = [note for recording in recordings for note in recording.notes]
+    series = []
+    for position, recording in enumerate(recordings):
+        check_rate(recording, first.sfreq, first.source)
+        other = others[position] if others else None
+        if other is not None:
+            notes.append(
+                f"{target_files[position]} ({other.times[-1]:.1f} s at {other.info['sfreq']:g} Hz) "
+                f"is taken to start with {recording.source} ({recording.raw.times[-1]:.1f} s)."
+            )
+        values = np.array([_target(name, recording, other) for name in names])
+        values[~np.isfinite(values)] = np.nan
+        series.append(Series(recording.source, recording.signals(first.channels), values))
+    muscles = [
+        name
+        for name in names
+        for raw in [first.raw, *others[:1]]
+        if (at := find_channel(name, raw.ch_names)) is not None
+        and raw.get_channel_types()[at] == "emg"
+    ]
+    return DecodingData(series, first.info, names, muscles, study, list(dict.fromkeys(notes)))
+
+
+def recording_for(decoder: Any, path: Path, study: Study | None = None) -> Recording:
+    """A recording prepared as the decoder's training data were, with its channels in its order."""
+    trained = Study.from_json(decoder.study_).for_new_data()
+    recording = _without(path, decoder.targets_, trained.updated(study or Study()))
+    check_rate(recording, decoder.sfreq_, "the decoder")
+    picks = match_channels(decoder.channels_, recording.raw.ch_names, recording.source)
+    return replace(recording, channels=[recording.raw.ch_names[at] for at in picks])
+
+
+def signal_for(decoder: Any, path: Path, study: Study | None = None) -> Array:
+    """The decoder's input, (channels, times), with NaN where samples are missing."""
+    return recording_for(decoder, path, study).data
+
+
+def check_rate(recording: Recording, sfreq: float, whose: str) -> None:
+    """Refuse a recording at another rate than `sfreq`."""
+    if not np.isclose(recording.sfreq, sfreq, rtol=1e-3):
+        raise InputError(
+            f"{recording.source} is sampled at {recording.sfreq:g} Hz and {whose} at {sfreq:g} Hz. "
+            f"Pass --resample {sfreq:g}."
+        )
+
+
+def looking_ahead(study: Study) -> list[str]:
+    """A warning, if the preparation uses later samples."""
+    flags = [f"--{name}" for name in _LOOKING_AHEAD if getattr(study, name)]
+    text = (
+        f"Preparing with {listed(flags)} uses later samples, which a live decoder does not have, "
+        "so these results may be better than live ones. The decoder has causal filters of its own."
+    )
+    return [text] if flags else []
+
+
+def _without(path: Path, targets: Sequence[str], study: Study) -> Recording:
+    recording = load_recording(path, study, keep_invalid=not study.drop_invalid)
+    found = (find_channel(name, recording.channels) for name in targets)
+    taken = [recording.channels[at] for at in found if at is not None]
+    if not taken:
+        return recording
+    apart = replace(study, exclude=(*(study.exclude or ()), *taken))
+    return load_recording(path, apart, keep_invalid=not study.drop_invalid)
+
+
+def _expanded(targets: Sequence[str], recording: Recording, other: Any) -> list[str]:
+    raw = recording.raw if other is None else other
+    if list(targets) != [ALL_TARGETS] or find_channel(ALL_TARGETS, raw.ch_names) is not None:
+        return list(dict.fromkeys(targets))
+    names = _outside_the_brain(recording) if other is None else list(other.ch_names)
+    if not names:
+        raise InputError(f"{recording.source} has only brain channels. Name the targets.")
+    return names
+
+
+def _outside_the_brain(recording: Recording) -> list[str]:
+    kinds = dict(zip(recording.raw.ch_names, recording.raw.get_channel_types(), strict=True))
+    skipped = ("stim", "eeg", "ecog", "seeg", "dbs")
+    return [name for name in recording.other_channels if kinds[name] not in skipped]
+
+
+def _labels(recording: Recording) -> list[str]:
+    return sorted(set(map(str, recording.raw.annotations.description)))
+
+
+def _check_annotations(names: Sequence[str], recordings: list[Recording], others: Any) -> None:
+    """One part of a sum may be absent from some recordings, but a misspelt one is from all."""
+    channels = [*recordings[0].raw.ch_names, *(others[0].ch_names if others else ())]
+    labels = sorted({label for recording in recordings for label in _labels(recording)})
+    for name in names:
+        if find_channel(name, channels) is None and find_name(name, labels) is None:
+            for part in name.split("+"):
+                if find_name(part.strip(), labels) is None:
+                    raise _absent(part, recordings[0], others[0] if others else None)
+
+
+def _absent(name: str, recording: Recording, other: Any) -> InputError:
+    channels = [*recording.other_channels, *(() if other is None else other.ch_names)]
+    return InputError(
+        f"{recording.source} has no channel or annotation {name!r}. Its annotations are "
+        f"{listed(_labels(recording), 20) or 'none'}, and the channels beside those of the brain "
+        f"are {listed(channels, 40) or 'none'}. Choose --target from these, or add --target-file."
+    )
+
+
+def _target(name: str, recording: Recording, other: Any) -> Array:
+    raw = recording.raw
+    if other is not None and (at := find_channel(name, other.ch_names)) is not None:
+        return np.asarray(on_clock(other.get_data([at]), other.times, recording.sfreq, len(raw))[0])
+    if find_channel(name, raw.ch_names) is not None:
+        return np.asarray(recording.signals([name])[0])
+    labels = _labels(recording)
+    parts = [name] if find_name(name, labels) else name.split("+")
+    wanted = [found for part in parts if (found := find_name(part.strip(), labels))]
+    if not wanted:
+        raise _absent(name, recording, other)
+    on = np.zeros(len(raw))
+    for mark in raw.annotations:
+        if mark["description"] in wanted:
+            edges = mark["onset"] - raw.first_time + np.array([0, mark["duration"]])
+            on[slice(*np.rint(edges * recording.sfreq).astype(int).clip(0))] = 1
+    if not on.any():
+        raise InputError(
+            f"{recording.source}: the annotations {name!r} have no duration, so they mark instants "
+            "and not stretches. Give them durations, or decode a channel."
+        )
+    return on
