@@ -43,7 +43,7 @@ class Chip:
     axons_in_per_core: int | None = None
     axons_out_per_core: int | None = None
     routes_per_chip: int | None = None
-    delay_stages: int = 0
+    delay_slots_per_core: int | None = None
     decay_bits: int | None = None
     state_bits: int | None = None
     float_state: bool = False
@@ -81,7 +81,7 @@ _TABLES = {
         "axons_out_per_core": _COUNT,
         "routes_per_chip": _COUNT,
         "max_delay_steps": _Rule(int, 0, 4096),
-        "delay_stages": _Rule(int, 0, 64),
+        "delay_slots_per_core": _COUNT,
     },
     "numbers": {
         "weight_bits": _Rule(int, 1, 16),

@@ -27,7 +27,7 @@ class Activity:
     energy_uj: float | None
     time_ms: float | None
     operations_by_core: Array
-    traffic: sparse.coo_array
+    traffic: sparse.csr_array
     """(to core, from core): a spike counts once for each core that it reaches."""
 
 
@@ -87,7 +87,7 @@ def estimate_activity(layout: Layout, trains: Mapping[str, Spikes]) -> Activity:
         energy_uj=float(picojoules) / 1e6 if has_energy else None,
         time_ms=float(nanoseconds) / 1e6 if has_time else None,
         operations_by_core=operations,
-        traffic=traffic,
+        traffic=sparse.csr_array(traffic),
     )
 
 

@@ -23,7 +23,7 @@ class Layout:
     chip: Chip
     graph: Graph
     members: list[Array]
-    """The neurons on each core, numbered as in `graph`. A core that only delays has none."""
+    """The neurons on each core, numbered as in `graph`."""
     core_of: dict[str, Array]
     """The core of each neuron, for each group that runs on the chip."""
     cores: pd.DataFrame
@@ -69,8 +69,8 @@ class Layout:
 def map_network(network: Network, chip: Chip) -> Layout:
     """Lay `network` out on as few cores as its limits allow, or raise `DoesNotFitError`."""
     graph = Graph.of(network)
-    by_group = partition(graph, chip)
-    delayed = _needs_delay_cores(network, chip, by_group)
+    most = {name: _most_neurons(network, chip, name) for name in graph.members}
+    by_group = partition(graph, chip, most)
     members, rows, core_of = [], [], {}
     for name, own in by_group.items():
         core_of[name] = np.zeros(len(graph.members[name]), int)
@@ -78,9 +78,6 @@ def map_network(network: Network, chip: Chip) -> Layout:
             core_of[name][neurons - graph.members[name][0]] = len(members)
             members.append(neurons)
             rows.append({"group": name, "role": "input" if name in graph.sources else "neurons"})
-            if name in delayed:
-                members.append(neurons[:0])
-                rows.append({"group": name, "role": "delays"})
 
     used = loads(graph, chip, members)
     chips = fill_chips(chip, used["shared_bytes_per_chip"])
@@ -89,8 +86,7 @@ def map_network(network: Network, chip: Chip) -> Layout:
     positions = place(chip, chips, axons)
     entries = np.zeros(chips.max() + 1, int)
     if "routes_per_chip" in chip.sources:
-        delay_cores = np.flatnonzero([row["role"] == "delays" for row in rows])
-        entries = routing_entries(positions, chips, _with_relays(axons, delay_cores))
+        entries = routing_entries(positions, chips, axons)
     if entries.max() > (chip.routes_per_chip or np.inf):
         raise does_not_fit(chip, "routes_per_chip", f"chip {entries.argmax()}", int(entries.max()))
     cores = pd.DataFrame(rows).assign(
@@ -108,25 +104,16 @@ def map_network(network: Network, chip: Chip) -> Layout:
     return Layout(chip, graph, members, core_of, cores, entries)
 
 
-def _needs_delay_cores(network: Network, chip: Chip, cores: dict[str, list[Array]]) -> set[str]:
-    """The groups whose spikes wait longer than the ring buffers of a target reach."""
-    groups = set()
-    for projection in network.projections:
-        if chip.delay_stages and projection.size:
-            # A ring buffer has a fixed size, so fewer neurons on a core leave more slots for each.
-            fullest = max(len(core) for core in cores[projection.target])
-            slots = chip.max_delay_steps << (_bits(chip.neurons_per_core) - _bits(fullest))
-            if projection.delay_steps(network.dt).max() + 1 > slots:
-                groups.add(projection.source)
-    return groups
-
-
-def _bits(count: int) -> int:
-    return max(1, (count - 1).bit_length())
-
-
-def _with_relays(axons: sparse.csr_array, delay_cores: Array) -> sparse.csr_array:
-    """A delay core listens to the core before it, and reaches whatever that one reaches."""
-    ones = np.ones(len(delay_cores), np.int64)
-    relay = sparse.csr_array((ones, (delay_cores, delay_cores - 1)), axons.shape)
-    return sparse.csr_array(axons + relay + axons @ relay.T)
+def _most_neurons(network: Network, chip: Chip, group: str) -> int:
+    """A core's ring buffers have a fixed size, so longer delays leave room for fewer neurons."""
+    delays = [
+        each.delay_steps(network.dt).max(initial=0)
+        for each in network.projections
+        if each.target == group
+    ]
+    if chip.delay_slots_per_core is None or not delays:
+        return chip.neurons_per_core
+    slots = 2 ** int(min(max(delays), chip.max_delay_steps)).bit_length()
+    if slots > chip.delay_slots_per_core:
+        raise does_not_fit(chip, "delay_slots_per_core", f"each neuron of {group}", slots)
+    return min(chip.neurons_per_core, chip.delay_slots_per_core // slots)

@@ -9,6 +9,7 @@ _LIMITS = {
     "shared_bytes_per_chip": ("bytes of shared memory", "Give each neuron fewer synapses"),
     "axons_in_per_core": ("axons into a core", "Connect fewer neurons to each neuron"),
     "axons_out_per_core": ("axons out of a core", "Connect each neuron to fewer or nearer ones"),
+    "delay_slots_per_core": ("delay slots", "Use shorter delays or a longer step"),
     "routes_per_chip": ("routing entries on a chip", "Use fewer neurons or more local wiring"),
     "max_chips": ("chips", "Use fewer neurons or synapses"),
 }

@@ -1,5 +1,8 @@
 """Cut each population into cores that keep to the limits on neurons, memory and axons."""
 
+from collections.abc import Mapping
+from dataclasses import replace
+
 import numpy as np
 
 from neuro.arrays import Array
@@ -10,9 +13,10 @@ from neuro.backends.mapping.limits import does_not_fit
 INPUT_LIMITS = ("bytes_per_core", "shared_bytes_per_chip", "axons_in_per_core")
 
 
-def partition(graph: Graph, chip: Chip) -> dict[str, list[Array]]:
-    """The neurons on each core of each group. A core serves one group.
+def partition(graph: Graph, chip: Chip, most_neurons: Mapping[str, int]) -> dict[str, list[Array]]:
+    """The neurons on each core of each group.
 
+    A core serves one group, and holds at most `most_neurons` of it.
     Loihi takes its input from the host, and SpiNNaker plays it from cores of its own.
     """
     on_loihi = chip.family == "loihi"
@@ -24,9 +28,10 @@ def partition(graph: Graph, chip: Chip) -> dict[str, list[Array]]:
                 if amounts.max() > _limit(chip, limit):
                     who = graph.describe(neurons[amounts.argmax()])
                     raise does_not_fit(chip, limit, who, int(amounts.max()))
-            cores[name] = _equal_cores(graph, chip, neurons, alone)
+            own_chip = replace(chip, neurons_per_core=most_neurons[name])
+            cores[name] = _equal_cores(graph, own_chip, neurons, alone)
             if on_loihi and len(cores[name]) > 1:
-                filled = _filled_cores(graph, chip, np.concatenate(cores[name]))
+                filled = _filled_cores(graph, own_chip, np.concatenate(cores[name]))
                 cores[name] = min(cores[name], filled, key=len)
     while _split_senders(graph, chip, cores):
         pass

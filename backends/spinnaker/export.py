@@ -1,7 +1,7 @@
 """Write a lowered network as a PyNN script with its arrays, to run without this package."""
 
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -128,13 +128,16 @@ def _connections(
     return found
 
 
-def _nest_notes(native: list[ChipPopulation]) -> list[str]:
-    return [
-        f"On NEST, but not on the chip, synapses without delay into {each.cells.model.name} act "
-        "one step late: its IF_curr_exp needs two ticks from a spike to the voltage."
-        for each in native
-        if each.cells.synaptic_tau is not None and any((delay == 0).any() for delay in each.delays)
-    ]
+def _nest_notes(native: list[ChipPopulation]) -> Iterator[str]:
+    for population in native:
+        cells, name = population.cells, population.cells.model.name
+        if cells.synaptic_tau is not None and any(0 in delay for delay in population.delays):
+            yield (
+                f"On NEST, but not on the chip, synapses without delay into {name} act one step "
+                "late: its IF_curr_exp needs two ticks from a spike to the voltage."
+            )
+        if any(inlet.initial.any() for inlet in cells.inlets.values()):
+            yield f"NEST does not start {name} from the chip's initial currents."
 
 
 def _save(path: Path, arrays: Mapping[str, Any]) -> None:

@@ -72,11 +72,6 @@ def lower(network: Network, chip: Chip, constraints: Constraints) -> Lowered:
     )
 
 
-def longest_delay(chip: Chip) -> int:
-    """In the model's steps. A spike takes one tick even where the model has no delay."""
-    return max(chip.max_delay_steps * (chip.delay_stages + 1) - 1, 0)
-
-
 def _check_formats(chip: Chip, constraints: Constraints) -> None:
     if not chip.float_state and (chip.decay_bits or 0) > FRACTION_BITS:
         raise InputError(
@@ -103,7 +98,7 @@ def _on_chip(
         "threshold": np.maximum(threshold, 1) if arithmetic.fixed else threshold,
         "initial": arithmetic.hold(scale * (model.initial - model.reset)),
     }
-    longest = longest_delay(chip) if constraints.delays else None
+    longest = chip.max_delay_steps if constraints.delays else None
     delays = [np.clip(each.delay_steps, 0, longest) for each in incoming]
     return ChipPopulation(cells, scaling, levels, delays)
 
@@ -191,7 +186,7 @@ def _notes(population: ChipPopulation, arithmetic: Arithmetic) -> list[str]:
         if cut := np.count_nonzero(delay != weights.model.delay_steps):
             notes.append(
                 f"{weights.model.name}: {cut:,} delays were cut to the longest that the chip "
-                f"holds, {longest_delay(arithmetic.chip)} steps. A longer step avoids that."
+                f"holds, {arithmetic.chip.max_delay_steps} steps. A longer step avoids that."
             )
     return notes
 

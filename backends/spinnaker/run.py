@@ -9,12 +9,12 @@ One step of the model is one tick of 1 ms. Spikes in the .npz files are boolean 
 """
 
 import argparse
+import atexit
 import json
 import os
+import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -33,6 +33,10 @@ height = 8
 machine_name = None
 spalloc_server = None
 remote_spinnaker_url = None
+[Database]
+create_database = False
+[Logging]
+default = warning
 """
 # PyNN sends NEST's input through relays, which cannot fire in the first two ticks.
 NEST_LEAD_IN = 2
@@ -63,7 +67,8 @@ class Model:
             self.sim.run(NEST_LEAD_IN)
         for name in self.layout["populations"]:
             self.groups[name].set(i_offset=self.arrays[f"{name}.i_offset"])
-            for variable in ("v", "isyn_exc", "isyn_inh"):
+            self._set_voltage(self.groups[name], self.arrays[f"{name}.v"])
+            for variable in ("isyn_exc", "isyn_inh"):
                 if (initial := self.arrays[f"{name}.{variable}"]).any():
                     self.groups[name].initialize(**{variable: initial})
         self.sim.run(steps)
@@ -80,7 +85,10 @@ class Model:
     def _source(self, name: str, raster: Any) -> Any:
         rows = raster[self.arrays[f"{name}.order"]]
         times = [(np.flatnonzero(row) + float(self.first_stamp)).tolist() for row in rows]
-        source = self.sim.Population(len(rows), self.sim.SpikeSourceArray(times), label=name)
+        if self.on_nest:
+            times = [self.sim.Sequence(each) for each in times]
+        cell = self.sim.SpikeSourceArray(spike_times=times)
+        source = self.sim.Population(len(rows), cell, label=name)
         if not self.on_nest:
             source.set_max_atoms_per_core(self.layout["sources"][name]["neurons_per_core"])
         return source
@@ -94,13 +102,22 @@ class Model:
         if not self.on_nest:
             options["additional_parameters"] = {
                 "neurons_per_core": spec["neurons_per_core"],
+                # Long delays get fewer neurons a core instead: from a list of connections,
+                # sPyNNaker 7.4.1's extensions read back with other sources and delays.
+                "allow_delay_extensions": False,
                 # Left to itself sPyNNaker guesses the shifts from firing rates, and may saturate.
                 "max_expected_summed_weight": [0.75 * 2.0**shift for shift in spec["shifts"]],
             }
         population = self.sim.Population(spec["size"], cell, label=name, **options)
-        population.initialize(v=0.0)
+        self._set_voltage(population, np.zeros(spec["size"]))
         population.record("spikes")
         return population
+
+    def _set_voltage(self, population: Any, voltage: Any) -> None:
+        if self.on_nest:  # PyNN's initialize() does not reach the v of NEST's IF_curr_delta
+            population.node_collection.set([{"V_m": each} for each in voltage.tolist()])
+        else:
+            population.initialize(v=voltage)
 
     def _projection(self, index: int, spec: Any) -> Any:
         pre, post, weight, delay = connections(self.layout, self.arrays, index).T
@@ -144,37 +161,34 @@ def connections(layout: Any, arrays: Any, index: int) -> Any:
     return np.column_stack([pre, post, word * 2.0 ** (shift - 15), delay])
 
 
-@contextmanager
-def virtual_board() -> Iterator[None]:
-    """Work in a scratch folder whose configuration overrides any that names a machine."""
-    before = Path.cwd()
-    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-        (Path(scratch) / "spynnaker.cfg").write_text(VIRTUAL_BOARD)
-        os.chdir(scratch)
-        try:
-            yield
-        finally:
-            os.chdir(before)
+def use_virtual_board() -> None:
+    """Make a scratch folder the home, so that no configuration that names a machine is read."""
+    scratch = tempfile.mkdtemp()
+    # sPyNNaker writes to its reports folder at exit; handlers run last to first.
+    atexit.register(shutil.rmtree, scratch, ignore_errors=True)
+    (Path(scratch) / ".spynnaker.cfg").write_text(VIRTUAL_BOARD)
+    os.environ.update(HOME=scratch, USERPROFILE=scratch, XDG_CONFIG_HOME=f"{scratch}/none")
+    os.chdir(scratch)
 
 
 def check_mapping(layout: Any, arrays: Any, inputs: dict[str, Any]) -> dict[str, Any]:
     """Let sPyNNaker partition, place and route, and compare its synapses with the exported ones."""
-    with virtual_board():
-        sim = import_module("pyNN.spiNNaker")
-        model = Model(sim, layout, arrays, {name: each[0] for name, each in inputs.items()})
-        model.run(_steps(inputs, layout))
-        synapses = differing = 0
-        for index, projection in enumerate(model.projections):
-            theirs = np.array([list(row) for row in projection.get(["weight", "delay"], "list")])
-            ours = connections(layout, arrays, index)
-            synapses += len(ours)
-            if theirs.shape == ours.shape:
-                differing += int((_sorted(theirs) != _sorted(ours)).any(axis=1).sum())
-            else:
-                differing += len(ours)
-        view = import_module("spynnaker.pyNN.data").SpynnakerDataView
-        cores = sum(len(vertex.machine_vertices) for vertex in view.iterate_vertices())
-        sim.end()
+    use_virtual_board()
+    sim = import_module("pyNN.spiNNaker")
+    model = Model(sim, layout, arrays, {name: each[0] for name, each in inputs.items()})
+    model.run(_steps(inputs, layout))
+    synapses = differing = 0
+    for index, projection in enumerate(model.projections):
+        theirs = np.array([list(row) for row in projection.get(["weight", "delay"], "list")])
+        ours = connections(layout, arrays, index)
+        synapses += len(ours)
+        if theirs.shape == ours.shape:
+            differing += int((_sorted(theirs) != _sorted(ours)).any(axis=1).sum())
+        else:
+            differing += len(ours)
+    view = import_module("spynnaker.pyNN.data").SpynnakerDataView
+    cores = sum(len(vertex.machine_vertices) for vertex in view.iterate_vertices())
+    sim.end()
     return {"cores": cores, "synapses": synapses, "differing_synapses": differing}
 
 

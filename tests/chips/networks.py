@@ -1,7 +1,6 @@
 """Small networks for the tests of lowering, mapping and export."""
 
 import json
-import os
 import subprocess
 import sys
 
@@ -60,11 +59,9 @@ def run_script(folder, *arguments, status=0):
         "import runpy, sys; sys.modules['neuro'] = None; sys.argv.pop(0); "
         "runpy.run_path(sys.argv[0], run_name='__main__')"
     )
-    home = {"HOME": str(folder), "XDG_CONFIG_HOME": str(folder)}
     done = subprocess.run(
         [sys.executable, "-c", launch, str(folder / "run.py"), *map(str, arguments)],
         cwd=folder,
-        env=os.environ | home,
         capture_output=True,
         text=True,
     )

@@ -25,13 +25,11 @@ def test_an_unknown_figure_is_marked_and_has_no_value():
 
 def test_spinnaker1_has_the_figures_of_its_own_software():
     from spynnaker.pyNN.models.neuron.abstract_pynn_neuron_model import DEFAULT_MAX_ATOMS_PER_CORE
-    from spynnaker.pyNN.models.utility_models.delays import DelayExtensionVertex
     from spynnaker.pyNN.utilities.constants import MAX_RING_BUFFER_BITS
 
     chip = load_chip("spinnaker1")
     assert chip.neurons_per_core == DEFAULT_MAX_ATOMS_PER_CORE
-    assert chip.delay_stages == DelayExtensionVertex.MAX_SLOTS
-    assert chip.max_delay_steps * 2 * chip.neurons_per_core == 2**MAX_RING_BUFFER_BITS
+    assert 2 * chip.delay_slots_per_core == 2**MAX_RING_BUFFER_BITS
 
 
 def test_a_users_file_changes_only_what_it_lists(tmp_path):

@@ -1,0 +1,47 @@
+"""Figures of the deployment report."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from neuro.backends.lowering import Rounding
+from neuro.report.style import colour, literal, new_figure
+from neuro.studies.deploy.chip_fit import ChipFit
+
+
+def weight_figure(weights: Sequence[Rounding]) -> Figure:
+    """Histograms of each projection's weights, and of their errors on the chip."""
+    figure, (sizes, errors) = new_figure(1, 2, (9.0, 3.0))
+    for axes, values in (
+        (sizes, [each.wanted for each in weights]),
+        (errors, [each.held - each.wanted for each in weights]),
+    ):
+        reach = max(np.abs(each).max() for each in values) or 1.0
+        for index, (rounding, each) in enumerate(zip(weights, values, strict=True)):
+            counts, edges = np.histogram(each, 61, (-reach, reach))
+            axes.stairs(counts, edges, color=colour(index), label=literal(rounding.part))
+        axes.set_yscale("log")
+        axes.xaxis.set_major_locator(MaxNLocator(5))
+    sizes.set(xlabel="Weight in the model", ylabel="Synapses")
+    errors.set(xlabel="Weight on the chip minus weight in the model")
+    figure.legend(*sizes.get_legend_handles_labels(), loc="outside right upper", frameon=False)
+    return figure
+
+
+def load_figure(fit: ChipFit) -> Figure:
+    """Synaptic operations by core, and packets between cores."""
+    cores = fit.layout.cores
+    figure, (work, traffic) = new_figure(1, 2, (9.0, 3.4))
+    for index, (name, own) in enumerate(cores[cores["role"] == "neurons"].groupby("group")):
+        operations = fit.activity.operations_by_core[own["core"]]
+        work.bar(own["core"], operations, color=colour(index), label=literal(name))
+    work.set(xlabel="Core", ylabel="Synaptic operations a trial", xlim=(-1, len(cores)))
+    work.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
+    image = traffic.imshow(fit.activity.traffic.toarray(), cmap="Blues", vmin=0)
+    traffic.set(xlabel="From core", ylabel="To core")
+    figure.colorbar(image, label="Packets a trial")
+    for axis in (work.xaxis, traffic.xaxis, traffic.yaxis):
+        axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return figure

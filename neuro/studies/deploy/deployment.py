@@ -1,0 +1,114 @@
+"""A saved model, checked against a target and written out for it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from neuro.backends import nir
+from neuro.backends.chips import chip_names
+from neuro.backends.emulator import ChipEmulator
+from neuro.backends.interface import Run
+from neuro.backends.lava.export import export as export_lava
+from neuro.backends.simulation import simulate
+from neuro.backends.spinnaker.export import export as export_pynn
+from neuro.errors import InputError
+from neuro.io import Study
+from neuro.models.persistence import load
+from neuro.network import Network
+from neuro.studies.deploy.chip_fit import ChipFit, Inputs, fit_to_chip
+from neuro.studies.deploy.examples import Examples, examples_for
+from neuro.studies.deploy.host import write_host_stages
+
+NIR = "nir"
+_LOW_F1 = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """Everything that goes into a deployed folder. `fit` is None for NIR, which is no chip."""
+
+    model: Any
+    """A classifier or decoder; None for a bare network."""
+    network: Network
+    target: str
+    fit: ChipFit | None
+    examples: Examples
+    sample: Inputs
+    expected: Run
+    settings: dict[str, Any]
+
+    @property
+    def family(self) -> str:
+        """One of loihi, spinnaker and nir."""
+        return self.fit.lowered.chip.family if self.fit else NIR
+
+    def cautions(self) -> list[str]:
+        """What may make the chip's answers differ from those that were validated."""
+        if self.fit is None:
+            return []
+        cautions = list(self.fit.overflow)
+        fitted_on = getattr(self.model, "summary_", {}).get("backend")
+        if self.fit.spike_f1 < _LOW_F1 and fitted_on != self.target:
+            refit = f", or fit the readout on the chip's spikes with --backend {self.target}"
+            cautions.append(
+                f"The emulated chip's spikes match the float model's with an F1 of only "
+                f"{self.fit.spike_f1:.2f}, and the readout was not fitted on them. See what that "
+                f"does to predictions with `neuro compare`{refit}."
+            )
+        return cautions
+
+    def write_files(self, folder: Path) -> list[str]:
+        """Write the network, host stages, sample input and expected output; return notes."""
+        if self.model is not None:
+            write_host_stages(self.model, folder)
+        trains = self.expected.trains
+        if self.fit is None:
+            spikes: dict[str, Any] = {
+                each.name: trains[each.name].dense() for each in self.network.populations
+            }
+            sample: dict[str, Any] = dict(self.sample)
+            np.savez_compressed(folder / "sample_input.npz", **sample)
+            np.savez_compressed(folder / "expected_spikes.npz", **spikes)
+            return nir.export(self.network, folder)
+        if self.family == "loihi":
+            return export_lava(self.fit.lowered, self.sample, trains, folder)
+        return export_pynn(self.fit.lowered, self.fit.layout, self.sample, trains, folder)
+
+    def results(self, notes: Sequence[str]) -> dict[str, Any]:
+        """The content of results.json, with the `notes` of `write_files`."""
+        return {
+            "target": self.target,
+            "fits": True,
+            **(self.fit.results() if self.fit else {"cores": None}),
+            "input": {"simulated": self.examples.simulated, "origin": self.examples.origin},
+            "warnings": self.cautions(),
+            "notes": [*(self.fit.lowered.notes if self.fit else ()), *notes],
+            "settings": self.settings,
+            "seed": self.settings["seed"],
+        }
+
+
+def deploy(
+    path: Path, target: str, data: Sequence[Path] = (), study: Study | None = None, seed: int = 0
+) -> Deployment:
+    """Prepare the model at `path` for a chip, a chip's TOML file or "nir".
+
+    Overflow and costs are measured on the recordings `data`, or else on random spikes.
+    """
+    if target not in (*chip_names(), NIR) and not target.lower().endswith(".toml"):
+        raise InputError(
+            f"There is no target {target!r}. "
+            f"Choose {', '.join(chip_names())}, {NIR} or a chip's TOML file."
+        )
+    emulator = None if target == NIR else ChipEmulator(target)
+    loaded = load(path)
+    model, network = (None, loaded) if isinstance(loaded, Network) else (loaded, loaded.network_)
+    examples = examples_for(model, network, data, study or Study(), seed)
+    fit = fit_to_chip(network, emulator, examples.batches) if emulator else None
+    sample = examples.sample()
+    expected = simulate(network, inputs=sample, backend=emulator or "auto")
+    settings = {"model": path, "target": target, "data": list(data), "seed": seed}
+    return Deployment(model, network, target, fit, examples, sample, expected, settings)
