@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from neuro.analysis.fidelity import as_spikes
+from neuro.analysis.batches import as_spikes, in_batches
 from neuro.arrays import Array
 from neuro.errors import InputError
 from neuro.network import Spikes
@@ -23,7 +23,7 @@ def region_activity(
     from scipy.ndimage import gaussian_filter1d
 
     spikes = as_spikes(spikes)
-    trials, neurons, steps = spikes.shape
+    neurons = spikes.shape[1]
     if np.shape(regions) != (neurons,):
         raise InputError(
             f"regions has shape {np.shape(regions)}. Give one name for each of {neurons} neurons."
@@ -31,10 +31,15 @@ def region_activity(
     if not (sfreq > 0 and smoothing >= 0):
         raise InputError(f"sfreq is {sfreq} and smoothing {smoothing}. Give positive numbers.")
     names, region, sizes = np.unique(np.asarray(regions), return_inverse=True, return_counts=True)
-    trial, neuron, step = spikes.events()
-    shape = (trials, len(names), steps)
-    cell = np.ravel_multi_index((trial, region[neuron], step), shape)
-    rates = np.bincount(cell, minlength=np.prod(shape)).reshape(shape) * (sfreq / sizes[:, None])
+    counts = [_counts(batch, region, len(names)) for (batch,) in in_batches(spikes)]
+    rates = np.concatenate(counts) * (sfreq / sizes[:, None])
     if smoothing:
         rates = gaussian_filter1d(rates, smoothing * sfreq, axis=-1)
     return rates, [str(name) for name in names]
+
+
+def _counts(spikes: Spikes, region: Array, regions: int) -> Array:
+    trial, neuron, step = spikes.events()
+    shape = (spikes.shape[0], regions, spikes.shape[2])
+    cell = np.ravel_multi_index((trial, region[neuron], step), shape)
+    return np.bincount(cell, minlength=np.prod(shape)).reshape(shape)

@@ -9,6 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from neuro.analysis.batches import as_spikes, in_batches
+from neuro.analysis.correlation import pearson
 from neuro.arrays import Array
 from neuro.errors import InputError
 from neuro.network import Spikes
@@ -33,12 +35,11 @@ def spike_f1(reference: Spikes | Array, other: Spikes | Array, *, tolerance: int
         raise InputError(f"The tolerance is {tolerance}. Give a number of steps from 0.")
     if reference == other:
         return 1.0
-    one, two = _keys(reference), _keys(other)
-    if tolerance == 0:
-        matched = len(np.intersect1d(one, two, assume_unique=True))
-    else:
-        matched = _count_matches(one, two, reference.shape, tolerance)
-    return 2 * matched / (len(one) + len(two))
+    matched = sum(
+        _count_matches(one, two, tolerance) if tolerance else _count_shared(one, two)
+        for one, two in in_batches(reference, other)
+    )
+    return 2 * matched / (reference.count + other.count)
 
 
 def van_rossum_distance(reference: Spikes | Array, other: Spikes | Array, *, tau: float) -> Array:
@@ -50,18 +51,7 @@ def van_rossum_distance(reference: Spikes | Array, other: Spikes | Array, *, tau
     reference, other = _pair(reference, other)
     if not tau > 0:
         raise InputError(f"tau is {tau}. Give a positive number of steps.")
-    trials, neurons, steps = reference.shape
-    keys, sign = _differences(reference, other)
-    train, step = np.divmod(keys, steps)
-    continues = np.append(train[1:] == train[:-1], False)[: len(keys)]
-    # f - g just before each spike, found for the second spike of every train, then the third...
-    before = np.zeros(len(keys))
-    at = np.flatnonzero(np.diff(train, prepend=-1))
-    while (at := at[continues[at]]).size:
-        before[at + 1] = (before[at] + sign[at]) * np.exp((step[at] - step[at + 1]) / tau)
-        at = at + 1
-    squared = np.bincount(train, 1 + 2 * sign * before, minlength=trials * neurons)
-    return np.asarray(np.sqrt(squared.clip(min=0)).reshape(trials, neurons))
+    return np.concatenate([_van_rossum(a, b, tau) for a, b in in_batches(reference, other)])
 
 
 def rate_correlation(reference: Spikes | Array, other: Spikes | Array) -> float:
@@ -77,36 +67,40 @@ def first_spike_correlation(reference: Spikes | Array, other: Spikes | Array) ->
     """
     from scipy.stats import rankdata
 
-    one, two = (rankdata(spikes.first_steps(), axis=1) for spikes in _pair(reference, other))
-    return float(agreement(one, two).mean())
+    by_trial = [
+        agreement(*(rankdata(spikes.first_steps(), axis=1) for spikes in batch))
+        for batch in in_batches(*_pair(reference, other))
+    ]
+    return float(np.concatenate(by_trial).mean())
 
 
 def first_divergence(reference: Spikes | Array, other: Spikes | Array) -> Divergence | None:
     """The difference at the earliest step of any trial, or None if the spikes are identical."""
-    reference, other = _pair(reference, other)
-    keys, sign = _differences(reference, other)
-    if not len(keys):
-        return None
-    first = np.argmin(keys % reference.shape[2])
-    trial, neuron, step = np.unravel_index(keys[first], reference.shape)
-    return Divergence(int(trial), int(neuron), int(step), bool(sign[first] > 0))
+    candidates, earlier_trials = [], 0
+    for one, two in in_batches(*_pair(reference, other)):
+        keys, sign = _differences(one, two)
+        if len(keys):
+            at = np.argmin(keys % one.shape[2])
+            trial, neuron, step = map(int, np.unravel_index(keys[at], one.shape))
+            candidates.append(Divergence(earlier_trials + trial, neuron, step, bool(sign[at] > 0)))
+        earlier_trials += one.shape[0]
+    return min(candidates, key=lambda each: each.step, default=None)
 
 
 def differences_by_step(reference: Spikes, other: Spikes) -> tuple[Array, Array]:
     """How many spikes `other` loses and how many it adds at each step, over all trains."""
-    keys, sign = _differences(*_pair(reference, other))
     steps = reference.shape[2]
-    lost, added = (np.bincount(keys[sign == side] % steps, minlength=steps) for side in (1, -1))
+    lost, added = np.zeros((2, steps), int)
+    for batch in in_batches(*_pair(reference, other)):
+        keys, sign = _differences(*batch)
+        lost += np.bincount(keys[sign > 0] % steps, minlength=steps)
+        added += np.bincount(keys[sign < 0] % steps, minlength=steps)
     return lost, added
 
 
 def agreement(one: Array, two: Array) -> Array:
     """Pearson's r along the last axis: 1 for equal series, else 0 if either is constant."""
-    a, b = (series - series.mean(axis=-1, keepdims=True) for series in (one, two))
-    scale = np.linalg.norm(a, axis=-1) * np.linalg.norm(b, axis=-1)
-    varies = (np.ptp(one, axis=-1) > 0) & (np.ptp(two, axis=-1) > 0)
-    r = np.where(varies, (a * b).sum(axis=-1) / np.where(varies, scale, 1), 0.0)
-    return np.where((one == two).all(axis=-1), 1.0, r.clip(-1, 1))
+    return np.where((one == two).all(axis=-1), 1.0, pearson(one, two))
 
 
 def side_by_side(populations: Sequence[Spikes]) -> Spikes:
@@ -123,19 +117,6 @@ def side_by_side(populations: Sequence[Spikes]) -> Spikes:
     trials, _, steps = populations[0].shape
     columns = (np.concatenate(column) for column in zip(*events, strict=True))
     return Spikes.from_events((trials, int(offsets[-1]), steps), *columns)
-
-
-def as_spikes(spikes: Spikes | Array) -> Spikes:
-    """`Spikes` as they are, or made from a boolean (trials, neurons, steps) array."""
-    if isinstance(spikes, Spikes):
-        return spikes
-    raster = np.asarray(spikes)
-    if raster.ndim != 3 or not (raster.dtype == bool or np.isin(raster, (0, 1)).all()):
-        raise InputError(
-            f"The spikes have shape {raster.shape} and type {raster.dtype}. "
-            "Give a boolean array of (trials, neurons, steps), or run.trains[name]."
-        )
-    return Spikes.from_dense(raster)
 
 
 def _pair(reference: Spikes | Array, other: Spikes | Array) -> tuple[Spikes, Spikes]:
@@ -163,9 +144,37 @@ def _differences(reference: Spikes, other: Spikes) -> tuple[Array, Array]:
     return tagged // 2, 1 - 2 * (tagged % 2)
 
 
-def _count_matches(one: Array, two: Array, shape: tuple[int, int, int], tolerance: int) -> int:
+def _van_rossum(reference: Spikes, other: Spikes, tau: float) -> Array:
+    trials, neurons, steps = reference.shape
+    keys, sign = _differences(reference, other)
+    train, step = np.divmod(keys, steps)
+    continues = np.append(train[1:] == train[:-1], False)[: len(keys)]
+    # f - g just before each spike, found for the second spike of every train, then the third...
+    before = np.zeros(len(keys))
+    at = np.flatnonzero(np.diff(train, prepend=-1))
+    while (at := at[continues[at]]).size:
+        before[at + 1] = (before[at] + sign[at]) * np.exp((step[at] - step[at + 1]) / tau)
+        at = at + 1
+    squared = np.bincount(train, 1 + 2 * sign * before, minlength=trials * neurons)
+    return np.asarray(np.sqrt(squared.clip(min=0)).reshape(trials, neurons))
+
+
+def _count_shared(reference: Spikes, other: Spikes) -> int:
+    """Spikes are stored in order of trial, step and neuron, so a stable sort only merges them."""
+    keys = [
+        np.repeat(np.arange(len(each.bounds) - 1) * each.shape[1], np.diff(each.bounds))
+        + each.neuron
+        for each in (reference, other)
+    ]
+    merged = np.sort(np.concatenate(keys), kind="stable")
+    return int(np.count_nonzero(merged[1:] == merged[:-1]))
+
+
+def _count_matches(reference: Spikes, other: Spikes, tolerance: int) -> int:
     """Walk along all pairs of trains at once. On a line, matching earliest first is optimal."""
-    starts = np.arange(shape[0] * shape[1] + 1) * shape[2]
+    trials, neurons, steps = reference.shape
+    one, two = _keys(reference), _keys(other)
+    starts = np.arange(trials * neurons + 1) * steps
     bounds_one, bounds_two = np.searchsorted(one, starts), np.searchsorted(two, starts)
     i, i_end, j, j_end = bounds_one[:-1], bounds_one[1:], bounds_two[:-1], bounds_two[1:]
     matched = 0

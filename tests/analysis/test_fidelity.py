@@ -10,6 +10,11 @@ from neuro.network import Spikes
 ONE, TWO = np.random.default_rng(0).random((2, 3, 12, 40)) < np.linspace(0, 0.6, 12)[:, None]
 
 
+@pytest.fixture(autouse=True)
+def several_batches(monkeypatch):
+    monkeypatch.setattr("neuro.analysis.batches.SPIKES_A_BATCH", 350)
+
+
 def train(*steps):
     return np.isin(np.arange(30), steps)[None, None]
 
