@@ -11,7 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from scipy.signal import lfilter
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, identity
 
 from neuro.arrays import Array
 from neuro.brain.wiring import balanced_wiring
@@ -20,12 +20,12 @@ from neuro.encoders.base import evenly_chosen, net_spikes
 from neuro.models.cube import Cube, build_cube
 from neuro.models.recipe import CUBE_SETTINGS, STDP_SETTINGS, Recipe
 from neuro.models.synapses import static
-from neuro.readouts.linear import ViewReadout
+from neuro.readouts.views import ViewReadout
 from neuro.settings import require
 
 _MEMBRANE_SECONDS = 0.025
-_RECURRENT_WEIGHT = 0.025
-_DRIVE = (0.75, 1.5)
+_RECURRENT_WEIGHT = 0.05
+_DRIVE = (0.6, 1.2)
 """The range of the SD that a neuron's potential would have if it never fired."""
 _FAN_IN = 6
 _REACH_MM = 30.0
@@ -33,7 +33,6 @@ _CALIBRATION_SAMPLES = 8192
 _DECAY_STEPS, _WEIGHT_STEPS = 4096, 127  # Loihi's 12-bit decays and signed 8-bit weights
 _BIN_SECONDS, _LEAST_BINS, _MOST_POOLED = 0.04, 24, 1536
 _POOLING_SHRINKAGE = 0.1
-_FLOOR_HZ = 4.0
 
 
 class AutoRecipe(Recipe):
@@ -87,23 +86,30 @@ class AutoRecipe(Recipe):
         count, components = encoder.sites_.shape
         if cube is None:
             views = np.tile(np.repeat(np.arange(count), components), 2)
-            mixing = np.vstack([np.eye(components), -np.eye(components)])
+            weights = csr_array(identity(len(views))) * 2
         else:
             views, inputs = self._views(count), cube.network.projection("input")
+            in_thresholds = (
+                inputs.values["w"] / cube.network.population("cube").parameters["v_threshold"]
+            )
             shape = (len(views), 2 * encoder.sites_.size)
-            weights = csr_array((inputs.values["w"], (inputs.post, inputs.pre)), shape)
-            mixing = weights[np.flatnonzero(views == 0)][:, :components].toarray()
-        # Least squares undoes the mixing, and averages out the noise of single neurons.
-        gram = mixing.T @ mixing
-        ridge = _POOLING_SHRINKAGE * (np.trace(gram) or 1.0) / components * np.eye(components)
+            weights = csr_array((in_thresholds, (inputs.post, inputs.pre)), shape)
+        up, down = np.split(np.arange(weights.shape[1]).reshape(-1, components), 2)
+        mixings = (
+            (weights[:, up[view]] - weights[:, down[view]])[np.flatnonzero(views == view)] / 2
+            for view in range(2)
+        )
+        waveform, broadband = (_unmixing(mixing.toarray()) for mixing in mixings)
         seconds = encoder.n_times_ / self.sfreq
         bins = max(_LEAST_BINS, min(round(seconds / _BIN_SECONDS), _MOST_POOLED // components))
         return ViewReadout(
             names=encoder.view_names_,
             views=views,
-            pooling=np.linalg.solve(gram + ridge, mixing.T),
+            waveform_pooling=waveform,
+            broadband_pooling=broadband,
             bins=min(bins, encoder.n_times_),
-            floor=max(1.0, _FLOOR_HZ * seconds),
+            cutoff=float(encoder.edges_[1, 1]),
+            sfreq=self.sfreq,
         )
 
     def _stdp_rates(self) -> dict[str, Any]:
@@ -133,6 +139,13 @@ class AutoRecipe(Recipe):
             parts.append((lines, np.repeat(neurons, chosen.shape[1]), weights.ravel()))
         line, neuron, weight = map(np.concatenate, zip(*parts, strict=True))
         return line, neuron, weight
+
+
+def _unmixing(mixing: Array) -> Array:
+    """Least squares from neurons back to components, which averages out single neurons' noise."""
+    gram = mixing.T @ mixing
+    ridge = _POOLING_SHRINKAGE * (np.trace(gram) or 1.0) / len(gram) * np.eye(len(gram))
+    return np.linalg.solve(gram + ridge, mixing.T)
 
 
 def _potential_spread(pulses: Array, chosen: Array, weights: Array, leak: float) -> Array:

@@ -18,7 +18,7 @@ from neuro.models.recipe import ENCODERS, READOUTS
 from neuro.network import Spikes
 from neuro.network.trees import network_from_tree, network_to_tree
 from neuro.readouts import Readout
-from neuro.readouts.linear import ViewReadout
+from neuro.readouts.views import ViewReadout
 
 # A file can name only these classes, and set only their arguments and `learned` attributes.
 _STAGES: dict[str, Any] = {**ENCODERS, **READOUTS, "band-split": BandSplit, "views": ViewReadout}
@@ -27,13 +27,15 @@ _MOST_TRIED_STEPS = 64
 
 
 def load(path: str | PathLike[str]) -> Any:
-    """The `CubeClassifier` or `BISNNDecoder` that `save` wrote to `path`."""
+    """The `CubeClassifier`, `BISNNDecoder` or bare `Network` in the archive at `path`."""
     kind, tree = read_archive(path)
-    if kind not in ("classifier", "decoder"):
+    if kind not in ("classifier", "decoder", "network"):
         raise InputError(f"{path} holds a {kind!r}, which is not a model. Give a model.neuro.")
     try:
         if kind == "classifier":
             return classifier_from_tree(tree)
+        if kind == "network":
+            return network_from_tree(tree["network"])
         from neuro.models.bisnn import BISNNDecoder
 
         return BISNNDecoder.from_tree(tree)

@@ -71,7 +71,37 @@ def _recorded(info: Any) -> Array:
     distance = np.linalg.norm(positions - _HEAD_CENTRE, axis=1)
     plausible = (distance < 2 * _SCALP_RADIUS) & given.any(axis=1)
     positions[~plausible] = np.nan
+    scalp = np.flatnonzero(plausible & ~implanted)
+    if (directions := _directions(given[scalp])) is not None:
+        # An idealised cap would lie some 2 cm too far back on the template.
+        template = _layout(_installed_montages()[0])
+        keys = [canonical_name(info.ch_names[index]).upper() for index in scalp]
+        positions[scalp] = directions @ _sphere_to_template()
+        if all(key in template for key in keys):
+            named = np.array([template[key] for key in keys])
+            # BioSemi's C3 is not the 10-20 site of that name.
+            if np.linalg.norm(named - positions[scalp], axis=1).max() < _SCALP_RADIUS / 2:
+                positions[scalp] = named
     return positions
+
+
+def _directions(points: Array) -> Array | None:
+    """If `points` lie on one sphere, their unit vectors from its centre, with a 1 appended."""
+    design = np.column_stack([2 * points, np.ones(len(points))])
+    if len(points) <= 6 or np.linalg.matrix_rank(design, tol=1e-4) < 4:
+        return None
+    offsets = points - np.linalg.lstsq(design, np.square(points).sum(axis=1), rcond=None)[0][:3]
+    radii = np.linalg.norm(offsets, axis=1, keepdims=True)
+    return np.hstack([offsets / radii, np.ones_like(radii)]) if np.ptp(radii) < 5e-4 else None
+
+
+@cache
+def _sphere_to_template() -> Array:
+    """The affine map that best takes an idealised 10-10 cap to the template's sites, (4, 3)."""
+    cap, template = _montage_info("biosemi64"), _layout(_installed_montages()[0])
+    directions = _directions(np.array([channel["loc"][:3] for channel in cap["chs"]]))
+    sites = np.array([template[name.upper()] for name in cap.ch_names])
+    return np.linalg.lstsq(np.asarray(directions), sites, rcond=None)[0]
 
 
 def _named(names: Sequence[str]) -> Array:
@@ -94,9 +124,13 @@ def _installed_montages() -> list[str]:
 
 @cache
 def _layout(name: str) -> dict[str, Array]:
+    info = _montage_info(name)
+    return dict(zip((key.upper() for key in info.ch_names), _recorded(info), strict=True))
+
+
+def _montage_info(name: str) -> Any:
     montage = mne.channels.make_standard_montage(name)
-    info = mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage, verbose="error")
-    return dict(zip((key.upper() for key in montage.ch_names), _recorded(info), strict=True))
+    return mne.create_info(montage.ch_names, 1.0, "eeg").set_montage(montage, verbose="error")
 
 
 def _head_to_mni(metres: Array) -> Array:

@@ -13,6 +13,7 @@ from neuro.settings import require, require_count
 
 _BANDS = ((0.0, 7.0), (7.0, 14.0), (14.0, 30.0), (30.0, 48.0), (70.0, 150.0))
 _WAVEFORM_CUTOFF = 20.0
+_BROADBAND_LOW, _BROADBAND_HIGH = 1.0, 40.0
 _FITTED_TRIALS = 256
 # The waveform is whitened mildly, since the late components of an evoked response are mostly noise.
 # Band power gains from nearly full whitening, which undoes volume conduction.
@@ -21,14 +22,14 @@ _WAVEFORM_SPAN, _BAND_SPAN = 3.0, 2.0
 
 
 class BandSplit(Encoder):
-    """Splits a signal into views: its waveform below 20 Hz, and the bands that `sfreq` can carry.
+    """Splits a signal into views: waveform (below 20 Hz), broadband (1 to 40 Hz), and bands.
 
     Each view is filtered without phase shift, whitened across channels by the transform that moves
     them least, and scaled to the RMS of the median trial. Beyond `components` channels, only that
     many principal components are kept. The decoder adds up the bands.
 
     Attributes:
-        edges_: The low and high edge of each view in Hz, (views, 2). View 0 is the waveform.
+        edges_: The low and high edge of each view in Hz, (views, 2). In the order above.
         filters_: Spatial filters, (views, components, channels).
         sites_: The channel that each component lies nearest to, (views, components).
         n_times_: The length of the training trials.
@@ -55,7 +56,7 @@ class BandSplit(Encoder):
     @property
     def view_names_(self) -> list[str]:
         """A name for each view."""
-        return ["waveform", *(f"{low:g}-{high:g} Hz" for low, high in self.edges_[1:])]
+        return ["waveform", "broadband", *(f"{low:g}-{high:g} Hz" for low, high in self.edges_[2:])]
 
     @property
     def line_channels_(self) -> Array:
@@ -83,7 +84,9 @@ class BandSplit(Encoder):
             for low, high in _BANDS
             if low <= self.sfreq / 4 and ((frequencies >= low) & (frequencies < high)).any()
         ]
-        return np.array([(0, max(_WAVEFORM_CUTOFF, 8 * self.sfreq / samples)), *bands])
+        least = 8 * self.sfreq / samples  # a very short trial holds nothing below these cutoffs
+        waveform = (0, max(_WAVEFORM_CUTOFF, least))
+        return np.array([waveform, (_BROADBAND_LOW, max(_BROADBAND_HIGH, least)), *bands])
 
     def _frequencies(self, samples: int) -> Array:
         return np.arange(samples) * self.sfreq / (2 * samples)
@@ -133,7 +136,7 @@ class BandSplit(Encoder):
         trials, _, samples = spikes.shape
         spectra = dct(net_spikes(spikes), norm="ortho").reshape(trials, *self.sites_.shape, samples)
         total = np.zeros((trials, len(self.scale_), samples))
-        for view in range(1, len(self.edges_)) or [0]:
+        for view in range(2, len(self.edges_)) or [0]:
             kept = np.flatnonzero(self._response(view, samples) > 0.1)
             total[..., kept] += np.linalg.pinv(self.filters_[view]) @ spectra[:, view][..., kept]
         return np.asarray(idct(total, norm="ortho"))

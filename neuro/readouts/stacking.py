@@ -1,0 +1,119 @@
+"""Discriminants on blocks of features, weighted by how well each predicts held-out trials."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import log_softmax
+
+from neuro.arrays import Array
+
+_FOLDS = 5
+
+
+class Expert(NamedTuple):
+    """One of `neuro.readouts.discriminants`, and the features that it sees."""
+
+    discriminant: Callable[[Array, Array, Array], tuple[Array, Array]]
+    columns: slice
+
+
+class Stack(NamedTuple):
+    """Log odds are ``features @ weights + intercept``. The other fields have a value an expert."""
+
+    weights: Array
+    intercept: Array
+    shares: Array
+    correlations: Array
+
+
+def fit_stack(
+    features: Array, experts: Sequence[Expert], codes: Array, groups: Array | None, classes: int
+) -> Stack:
+    """Fit each expert alone, then add up their standardised scores.
+
+    An expert takes the regularisation whose held-out scores correlate best with the classes, and a
+    share in proportion to r^2 / (1 - r^2). That is steadier on a few dozen trials than regressing
+    on the scores, or keeping the best expert. The sum is calibrated for equally likely classes.
+    """
+    members, folds = np.eye(classes)[codes], inner_folds(codes, groups)
+    fits = [_fit_expert(expert, features, members, folds) for expert in experts]
+    correlations = np.array([fit.correlation for fit in fits])
+    explained = np.square(correlations.clip(1e-3, 0.999))
+    shares = explained / (1 - explained)
+    shares /= shares.sum()
+    weights, intercept = np.zeros((features.shape[1], classes)), np.zeros(classes)
+    held_out = np.zeros(members.shape)
+    for expert, fit, share in zip(experts, fits, shares, strict=True):
+        weights[expert.columns] += share * fit.weights
+        intercept -= share * fit.mean @ fit.weights
+        held_out += share * fit.held_out
+    gain, bias = _calibrate(held_out, members)
+    return Stack(gain * weights, gain * intercept + bias, shares, correlations)
+
+
+def inner_folds(codes: Array, groups: Array | None) -> Array:
+    """Each trial's fold. Groups stay whole, unless some class is in one group only."""
+    if groups is not None:
+        units = np.unique(groups, return_inverse=True)[1]
+        if all(len(np.unique(units[codes == code])) > 1 for code in np.unique(codes)):
+            mean_code = np.bincount(units, codes) / np.bincount(units)
+            return np.asarray(np.argsort(np.argsort(mean_code, kind="stable"))[units] % _FOLDS)
+    # Neighbouring trials are alike, so each class is cut into runs and not dealt out.
+    folds = np.empty(len(codes), np.intp)
+    for code in np.unique(codes):
+        trials = np.flatnonzero(codes == code)
+        folds[trials] = np.arange(len(trials)) * _FOLDS // len(trials)
+    return folds
+
+
+class _Fit(NamedTuple):
+    weights: Array
+    mean: Array
+    held_out: Array
+    correlation: float
+
+
+def _fit_expert(expert: Expert, features: Array, members: Array, folds: Array) -> _Fit:
+    block = features[:, expert.columns]
+    weights, mean = expert.discriminant(block, members, np.arange(len(block)))
+    held_out = np.zeros((len(weights), *members.shape))
+    for fold in np.unique(folds) if folds.any() else ():
+        inner, centre = expert.discriminant(block, members, np.flatnonzero(folds != fold))
+        tested = np.flatnonzero(folds == fold)
+        for part in np.array_split(tested, len(tested) // 512 + 1):
+            held_out[:, part] = (block[part] - centre) @ inner
+    # Scaled by the root of its frequency, each class counts as its trials do in a regression.
+    root = np.sqrt(members.mean(axis=0))
+    truth = (members - root**2) / np.where(root > 0, root, 1)
+    scores = (held_out - held_out.mean(axis=1, keepdims=True)) * root
+    lengths = np.linalg.norm(scores, axis=(1, 2))
+    correlations = (scores * truth).sum(axis=(1, 2)) / (lengths * np.linalg.norm(truth) + 1e-300)
+    best = correlations.argmax()
+    spread = lengths[best] / np.sqrt(len(members)) or 1.0
+    return _Fit(weights[best] / spread, mean, held_out[best] / spread, correlations[best])
+
+
+def _calibrate(scores: Array, members: Array) -> tuple[float, Array]:
+    """The gain and the bias of each class that minimise the balanced log loss of `scores`."""
+    counts = members.sum(axis=0)
+    seen = counts > 0
+    scores, weighted = scores[:, seen], members[:, seen] * len(members) / counts[seen] / seen.sum()
+
+    def loss(numbers: Array) -> tuple[float, Array]:
+        gain, bias = numbers[0], numbers[1:]
+        log_odds = log_softmax(gain * scores + bias, axis=1)
+        slope = np.exp(log_odds) * weighted.sum(axis=1, keepdims=True) - weighted
+        # A unit normal prior keeps the gain finite when the classes separate.
+        value = gain**2 / 2 - (weighted * log_odds).sum()
+        return value, np.append(gain + (slope * scores).sum(), slope.sum(axis=0))
+
+    # A gain of 0 would erase the ranking of the trials, and a negative one reverse it.
+    bounds = [(0.01, None)] + [(None, None)] * seen.sum()
+    start = np.append(1.0, np.zeros(seen.sum()))
+    options = {"ftol": 1e-14, "gtol": 1e-8}
+    best = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, options=options).x
+    bias = np.full(len(counts), -np.inf)
+    bias[seen] = best[1:]
+    return float(best[0]), bias
