@@ -102,6 +102,8 @@ class _Reader:
             if float(each.clock.dt_) != self.dt:
                 raise _refuse(each.name, "has a dt of its own", "Give all objects the same dt.")
         for part in parts:
+            if isinstance(part, brian2.NeuronGroup) and set(part.events) - {"spike"}:
+                raise _refuse(part.name, "has custom events", "Use only threshold and reset.")
             for runner, slot in _standard_runners(part):
                 if (runner.when, runner.order) != slot or not runner.active:
                     raise _refuse(
@@ -128,8 +130,6 @@ class _Reader:
                 operations=self._operations(group),
             )
             return replace(population, parameters=self._constants(group, population))
-        if set(group.events) - {"spike"}:
-            raise _refuse(group.name, "has custom events", "Use only threshold and reset.")
         equations = list(group.user_equations.values())
         refractory = None if group._refractory is False else group._refractory
         values = self._values(group, equations)

@@ -1,0 +1,29 @@
+# Needs only Python 3.10 or newer, make and g++. Everything else goes into $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+export VENV
+PIP = $(VENV)/bin/python -m pip install --quiet
+
+.PHONY: demo test lint install
+
+demo: $(VENV)/.demo
+	$(VENV)/bin/neuro demo
+
+test: $(VENV)/.test
+	$(VENV)/bin/python -m pytest -n auto --dist loadfile $(TESTS)
+
+lint: $(VENV)/.lint
+	.ci/lint
+
+install: $(VENV)/.demo
+
+# lava-nc declares Python 3.10 and old libraries, yet runs on current ones: so no dependencies.
+$(VENV)/.demo: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
+	$(PIP) --editable ".[lava]"
+	$(PIP) --no-deps --ignore-requires-python lava-nc==0.10.0
+	touch $@
+
+$(VENV)/.test $(VENV)/.lint: $(VENV)/.%: $(VENV)/.demo
+	$(PIP) --editable ".[$*]"
+	touch $@

@@ -1,0 +1,70 @@
+import platform
+import shutil
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+import pytest
+
+import neuro
+from neuro.backends.fused.stream import Stream
+from neuro.errors import InputError
+from neuro.models.neurons import lif
+from neuro.models.synapses import static
+from neuro.network import Operation
+from tests.networks import NEURONS, random_inputs, random_network
+
+# Without AVX the kernel takes the same plain C++ paths as on ARM.
+X86_TARGETS = ["g++ -march=x86-64", "g++ -march=native -mno-avx512f"]
+COMPILERS = X86_TARGETS if platform.machine() == "x86_64" else ["g++"]
+COMPILERS += ["clang++"] if shutil.which("clang++") else []
+
+
+@pytest.mark.parametrize("compiler", COMPILERS)
+@pytest.mark.parametrize(("dtype", "trials"), [("float32", 17), ("float64", 9), ("float32", 2)])
+def test_other_compilers_and_vector_widths_give_the_same(compiler, dtype, trials, monkeypatch):
+    network, inputs = random_network(dtype=dtype), random_inputs(trials)
+    reference = neuro.simulate(network, inputs=inputs, backend="brian2")
+    monkeypatch.setenv("CXX", compiler)
+    fused = neuro.simulate(network, inputs=inputs, backend="fused")
+    assert fused.trains["cube"] == reference.trains["cube"]
+
+
+def test_a_stream_gives_the_offline_run_for_any_chunks():
+    network, raster = random_network(), random_inputs(1, 2500)["eeg"]
+    offline = neuro.simulate(network, inputs={"eeg": raster}, record={"cube": ["v"]})
+    stream = Stream(network, record={"cube": ["v"]})
+    for start, stop in pairwise([0, 1, 2, 2, 9, 2400, 2500]):
+        fired = stream.step({"eeg": raster[0, :, start:stop]})["cube"]
+        np.testing.assert_array_equal(fired, offline.trains["cube"].dense()[0, :, start:stop])
+    np.testing.assert_array_equal(
+        stream.states["cube", "v"], offline.state("cube", "v")[0, :, -100:]
+    )
+    with pytest.raises(InputError, match="shape"):
+        stream.step({"eeg": raster[0, :2]})
+
+
+@pytest.mark.parametrize("trials", [1, 9])
+def test_neurons_that_always_fire_overrun_no_buffer(trials):
+    network = random_network(neurons=lif("cube", NEURONS, threshold=-100))
+    assert neuro.simulate(network, inputs=random_inputs(trials, 3000)).trains["cube"].rate == 1
+
+
+def test_a_projection_may_be_empty():
+    network = random_network().replacing(static("recurrent", "cube", "cube", [], [], []))
+    runs = [
+        neuro.simulate(network, inputs=random_inputs(), backend=backend).trains["cube"]
+        for backend in ("fused", "brian2", "numpy")
+    ]
+    assert runs[0].count > 0
+    assert runs[0] == runs[1] == runs[2]
+
+
+def test_integer_operators_follow_python():
+    x = np.arange(-20, 20)
+    expression = "x // 4 + 10 * (x % 8) + 100 * (x // -3) + 1000 * (x % -5) + sign(x) * abs(x)"
+    cells = neuro.Population("cells", 40, "x : integer\ny : integer", values={"x": x})
+    cells = replace(cells, operations=[Operation(f"y = {expression}")])
+    run = neuro.simulate(neuro.Network([cells]), 2, record={"cells": ["y"]}, backend="fused")
+    expected = x // 4 + 10 * (x % 8) + 100 * (x // -3) + 1000 * (x % -5) + x
+    np.testing.assert_array_equal(run.state("cells", "y")[0, :, 1], expected)
