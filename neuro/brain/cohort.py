@@ -11,6 +11,8 @@ import pandas as pd
 from neuro.arrays import Array
 from neuro.errors import InputError
 
+__all__ = ["Source", "simulate_cohort"]
+
 _SITES = "biosemi64"
 _DEPTH = 0.75  # of the head's radius: cortex
 _BACKGROUND_DIPOLES = 200
@@ -85,9 +87,9 @@ def simulate_cohort(
     metadata = _design(sizes, conditions, trials)
     person = pd.factorize(metadata["subject"])[0]
     sources = (*SHARED_SOURCES, *effects)
-    info, patterns, background = _head(montage, sfreq, [source.site for source in sources])
+    info, patterns, background = scalp_patterns(montage, sfreq, [source.site for source in sources])
     random = np.random.default_rng(seed)
-    signal = np.stack([noise * _pink_noise(background, len(times), random) for _ in person])
+    signal = np.stack([noise * pink_noise(background, len(times), random) for _ in person])
     for source, pattern in zip(sources, patterns, strict=True):
         gain = random.normal(1, 0.15, person.max() + 1)[person]
         for column, wanted in (("group", source.group), ("condition", source.condition)):
@@ -123,7 +125,7 @@ def _time_course(source: Source, times: Array) -> Array:
     return np.asarray(source.amplitude * bump * wave)
 
 
-def _pink_noise(patterns: Array, samples: int, random: np.random.Generator) -> Array:
+def pink_noise(patterns: Array, samples: int, random: np.random.Generator) -> Array:
     """(channels, samples) of unit RMS; a tenth of the power is each sensor's own."""
     cortex = patterns.T @ random.normal(size=(len(patterns), samples))
     mixed = cortex / cortex.std() + random.normal(size=cortex.shape) / 3
@@ -133,7 +135,7 @@ def _pink_noise(patterns: Array, samples: int, random: np.random.Generator) -> A
     return np.asarray(pink / pink.std())
 
 
-def _head(
+def scalp_patterns(
     montage: str | Sequence[str], sfreq: float, sites: Sequence[str]
 ) -> tuple[mne.Info, Array, Array]:
     """The channels, and the (dipoles, channels) scalp patterns of sources and background."""

@@ -8,7 +8,7 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import butter, lfilter, sosfilt
 
 from neuro.arrays import Array
-from neuro.brain.cohort import _head, _pink_noise
+from neuro.brain.cohort import pink_noise, scalp_patterns
 from neuro.io.way_eeg_gal import write_way_eeg_gal
 from neuro.settings import require
 
@@ -113,7 +113,7 @@ def _movement(samples: int, random: np.random.Generator) -> Array:
 def _eeg(movement: Array, random: np.random.Generator) -> tuple[list[str], Array]:
     samples = movement.shape[1]
     sites = [*(rhythm[0] for rhythm in _RHYTHMS), _SLOW_POTENTIAL[0], "Fpz"]
-    info, patterns, background = _head("biosemi32", SFREQ, sites)
+    info, patterns, background = scalp_patterns("biosemi32", SFREQ, sites)
     sources = []
     for _, band, size, effect in _RHYTHMS:
         sections = butter(2, band, "bandpass", fs=SFREQ, output="sos")
@@ -124,7 +124,7 @@ def _eeg(movement: Array, random: np.random.Generator) -> tuple[list[str], Array
     blinks = gaussian_filter1d((random.random(samples) < 0.2 / SFREQ).astype(float), 0.06 * SFREQ)
     sources.append(_BLINK_UV * blinks * np.sqrt(2 * np.pi) * 0.06 * SFREQ)
 
-    eeg = patterns.T @ np.array(sources) + _BACKGROUND_UV * _pink_noise(background, samples, random)
+    eeg = patterns.T @ np.array(sources) + _BACKGROUND_UV * pink_noise(background, samples, random)
     hum = _MAINS_UV * np.sin(2 * np.pi * 50 * np.arange(samples) / SFREQ)
     eeg += random.uniform(0.5, 1.5, (len(eeg), 1)) * hum + random.normal(0, 200, (len(eeg), 1))
     return list(info.ch_names), eeg

@@ -15,6 +15,7 @@ def command(
     out: Out = Path("demo"), seed: Seed = 0, jobs: Jobs = -1, overwrite: Overwrite = False
 ) -> None:
     """Classify a simulated cohort, compare the backends on it, and write a report."""
+    from neuro.backends.cache import compiler
     from neuro.io.output import RESULTS_FILE, check_free, staged_folder
     from neuro.report.demo import demo_page, left_out, next_commands
     from neuro.studies.demo import demo
@@ -22,7 +23,8 @@ def command(
     overwrite = overwrite or _written_by_demo(out / RESULTS_FILE)
     for name in (RESULTS_FILE, MODEL_FILE, COHORT_FILE):
         check_free(out / name, overwrite)
-    typer.echo("Classifying a simulated cohort and comparing backends; the first run compiles.")
+    pace = "the first run compiles" if compiler() else "with no C++ compiler this takes minutes"
+    typer.echo(f"Classifying a simulated cohort and comparing backends; {pace}.")
     result = demo(seed=seed, n_jobs=jobs)
     commands = next_commands(out / COHORT_FILE, out / MODEL_FILE)
     page = demo_page(result, commands)
