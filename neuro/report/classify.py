@@ -147,10 +147,15 @@ def _add_network(page: Page, result: Classification) -> None:
     channel = int(np.argsort(first.std(axis=1))[len(first) // 2])
     signal, spikes, rebuilt = model.encoding_example(first, channel)
     page.heading("Inside the network")
+    summary = model.summary_
     page.text(
-        f"The model fitted on all trials, with the preset {model.preset}: "
-        f"{describe({name.replace('_', ' '): value for name, value in model.summary_.items()})}."
+        f"The model fitted on all trials, with the preset {model.preset} on the backend "
+        f"{summary['backend']}: {summary['firing_rate']:.1%} of its {summary['neurons']:,} neurons "
+        "fire in a step."
     )
+    if views := summary.get("views"):
+        table = pd.DataFrame.from_dict(views, orient="index").rename_axis("view").reset_index()
+        page.table(table, "What the readout takes from each view of the signal.")
     page.figure(
         figures.encoding_figure(trials.times, signal, spikes, rebuilt),
         f"The encoding of channel {trials.channels[channel]} in the first trial.",

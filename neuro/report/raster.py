@@ -27,7 +27,7 @@ def raster_figure(
             fired,
             "|",
             color=colour(index),
-            markersize=float(np.clip(110 / neurons, 0.5, 6)),
+            markersize=float(np.clip(110 / neurons, 1.2, 6)),
             markeredgewidth=0.7,
             rasterized=True,
         )

@@ -6,11 +6,13 @@ import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, TypeAlias
 
 import joblib
+import psutil
 from threadpoolctl import threadpool_limits
 
 from neuro import __version__, progress
@@ -65,11 +67,17 @@ def open_workers(shared: Any, n_jobs: int = 1, scheduler: str | None = None) -> 
 
 
 def _on_joblib(shared: Any, n_jobs: int, tasks: Sequence[Task]) -> Iterator[_Outcome]:
-    pool = joblib.Parallel(n_jobs, return_as="generator_unordered", batch_size=1)
-    run = joblib.delayed(_run_locally)
+    pool = joblib.Parallel(
+        n_jobs,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
+    run = joblib.delayed(_run)
     try:
-        yield from pool(run(os.getpid(), index, task, shared) for index, task in enumerate(tasks))
-    except joblib.externals.loky.BrokenProcessPool as error:
+        yield from pool(run(index, task, shared) for index, task in enumerate(tasks))
+    except BrokenProcessPool as error:
         raise BackendError(
             "A worker process died, most likely for lack of memory. Use fewer --jobs."
         ) from error
@@ -144,18 +152,11 @@ def _run(index: int, task: Task, shared: Any) -> _Outcome:
     return index, result, [(each.category, str(each.message)) for each in caught]
 
 
-def _run_locally(parent: int, index: int, task: Task, shared: Any) -> _Outcome:
-    if os.getppid() == parent:
-        _end_with(parent)
-    return _run(index, task, shared)
-
-
-@cache
 def _end_with(parent: int) -> None:
     """Without this, joblib's workers outlive a killed parent by minutes."""
 
     def watch() -> None:
-        while os.getppid() == parent:
+        while parent in {each.pid for each in psutil.Process().parents()}:
             time.sleep(1)
         os._exit(1)
 

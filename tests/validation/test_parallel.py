@@ -58,7 +58,7 @@ def serial(loaded):
 def cluster(tmp_path_factory):
     """The address of a scheduler, and its two workers by pid, each in a folder of its own."""
     with distributed.LocalCluster(
-        0, host="127.0.0.1", protocol="tcp://", scheduler_port=0, dashboard_address=None,
+        n_workers=0, host="127.0.0.1", protocol="tcp://", scheduler_port=0, dashboard_address=None,
         scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
     ) as scheduler:  # fmt: skip
         address = scheduler.scheduler_address
@@ -86,7 +86,10 @@ def assert_same(found, serial):
 def test_a_killed_search_loses_nothing_and_leaves_no_worker(serial, loaded, epochs_file, tmp_path):
     script, path = KILLED_AFTER_THREE_SAVES.format(search=SEARCH), tmp_path / "saved"
     killed = subprocess.run(
-        [sys.executable, "-c", script, epochs_file, path], capture_output=True, text=True
+        [sys.executable, "-c", script, epochs_file, path],
+        capture_output=True,
+        text=True,
+        timeout=120,
     )
     assert killed.returncode == -signal.SIGKILL, killed.stderr
     resumed = tune(loaded, "condition", "subject", checkpoint=path, **SEARCH)

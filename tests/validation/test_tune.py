@@ -89,7 +89,7 @@ def test_encoders_readouts_and_the_inhibitory_share_can_be_searched():
         "readout": ["desnn", "counts"],
         "inhibitory_share": [0.2],
     }
-    found = search(space=space, nested=False, n_folds=2)
+    found = tune(WEAK, "condition", space=space, nested=False, n_folds=2, **SMALL)
     expected = scikit_learn_search(found.problem, space, slice(None))
     assert all(each in tried(found.final) for each in expected)
 
@@ -116,15 +116,14 @@ def test_a_search_never_sees_its_outer_fold_and_resumes(method, tmp_path):
     assert tried(other.nested[1]) != tried(first.nested[1])
 
 
-def test_optuna_moves_towards_good_settings():
-    sampler = make_sampler("optuna", Space({"threshold": list(range(100))}), 40, seed=0)
-    misses = []
+def test_optuna_stays_nearer_to_good_settings_than_random_search():
+    space, misses = Space({"threshold": list(range(1000))}), []
+    sampler = make_sampler("optuna", space, 48, seed=0)
     while cubes := sampler.ask():
-        errors = [abs(cube["threshold"] - 70) for cube in cubes]
-        sampler.tell([-error for error in errors])
-        misses.append(np.median(errors))
-    assert len(misses) == 5
-    assert misses[-1] < misses[0] / 2
+        misses += [abs(cube["threshold"] - 850) for cube in cubes]
+        sampler.tell([-miss for miss in misses[-len(cubes) :]])
+    assert len(misses) == 48
+    assert np.median(misses[16:]) < np.median(abs(np.arange(1000) - 850)) / 2
 
 
 def test_a_larger_random_budget_extends_a_smaller_one():

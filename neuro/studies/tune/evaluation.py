@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
+from sklearn.preprocessing import FunctionTransformer
 
 from neuro.arrays import Array
 from neuro.backends.simulation import simulate
@@ -18,7 +18,8 @@ from neuro.studies.scoring import METRICS
 from neuro.studies.tune.desnn_grid import desnn_evidence
 from neuro.studies.tune.space import Point, model_settings
 
-SIDE_BY_SIDE = 16
+_ENCODED = FunctionTransformer()
+"""Stands in for the encoder where the trials are spikes already."""
 
 
 def score_cubes(
@@ -35,14 +36,18 @@ def score_cubes(
     base, data = problem.template.recipe(), problem.trials.data
     training = data[train]
     scores = np.empty((len(cubes), len(left_out), len(readouts)))
+    models: list[Readout] = []
     for name in dict.fromkeys(cube.get("encoder") for cube in cubes):
         members = [index for index, cube in enumerate(cubes) if cube.get("encoder") == name]
         recipes = [_with(base, cubes[index]) for index in members]
         encoder = recipes[0].fit_encoder(training)
-        inputs = [encoder.transform(batch) for batch in batches(data, len(base.positions))]
-        trained = _trained_cubes(recipes, encoder, training)
-        models = [_with(base, point).make_readout(encoder, trained[0]) for point in readouts]
-        for index, cube in zip(members, trained, strict=True):
+        inputs = np.ascontiguousarray(encoder.transform(data))
+        training_inputs = inputs[train]
+        for index, recipe in zip(members, recipes, strict=True):
+            cube = recipe.train(recipe.build_cube(encoder, training), _ENCODED, training_inputs)
+            # Other readouts may depend on the cube's wiring.
+            if not (models and all(isinstance(model, DeSNN) for model in models)):
+                models = [_with(recipe, point).make_readout(encoder, cube) for point in readouts]
             evidence = _evidence(cube, inputs, models, problem, train, test)
             for place, fold in enumerate(left_out):
                 rows = fold_of[test] == fold
@@ -54,13 +59,9 @@ def _with(recipe: Recipe, point: Point) -> Recipe:
     return replace(recipe, settings={**recipe.settings, **model_settings(point)})
 
 
-def _trained_cubes(recipes: Sequence[Recipe], encoder: Any, X: Array) -> list[Cube]:
-    return [recipe.train(recipe.build_cube(encoder, X), encoder, X) for recipe in recipes]
-
-
 def _evidence(
     cube: Cube,
-    inputs: Sequence[Array],
+    inputs: Array,
     readouts: Sequence[Readout],
     problem: Problem,
     train: Array,
@@ -70,7 +71,7 @@ def _evidence(
     desnn = {index: each for index, each in enumerate(readouts) if isinstance(each, DeSNN)}
     features: dict[int, list[Array]] = {i: [] for i in range(len(readouts)) if i not in desnn}
     firsts, counts = [], []
-    for batch in inputs:
+    for batch in batches(inputs, len(cube.positions)):
         run = simulate(cube.network, inputs={"eeg": batch}, backend=problem.template.backend)
         spikes = run.trains["cube"]
         for index, rows in features.items():

@@ -15,11 +15,13 @@ from neuro.arrays import Array
 from neuro.studies.checkpoint import Checkpoint, digest
 from neuro.studies.parallel import Workers
 from neuro.studies.scoring import mean_of_defined
-from neuro.studies.tune.evaluation import SIDE_BY_SIDE, score_cubes
+from neuro.studies.tune.evaluation import score_cubes
 from neuro.studies.tune.samplers import Sampler
 from neuro.studies.tune.space import Point
 
 _LeftOut = tuple[int, ...]
+_CUBES_IN_A_TASK = 16
+"""They share the encoding, and are what a kill can cost each worker."""
 
 
 @dataclass
@@ -71,9 +73,9 @@ class Scorer:
             else:
                 missing.setdefault(left_out, []).append(cube)
         batches = [
-            (cubes[start : start + SIDE_BY_SIDE], left_out)
+            (cubes[start : start + _CUBES_IN_A_TASK], left_out)
             for left_out, cubes in missing.items()
-            for start in range(0, len(cubes), SIDE_BY_SIDE)
+            for start in range(0, len(cubes), _CUBES_IN_A_TASK)
         ]
         tasks = [partial(score_cubes, *batch, self.readouts, self._metric) for batch in batches]
         for index, scores in self._workers.finishing(tasks, "Searching"):
