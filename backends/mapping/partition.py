@@ -31,8 +31,7 @@ def partition(graph: Graph, chip: Chip, most_neurons: Mapping[str, int]) -> dict
             own_chip = replace(chip, neurons_per_core=most_neurons[name])
             cores[name] = _equal_cores(graph, own_chip, neurons, alone)
             if on_loihi and len(cores[name]) > 1:
-                filled = _filled_cores(graph, own_chip, np.concatenate(cores[name]))
-                cores[name] = min(cores[name], filled, key=len)
+                cores[name] = _repacked(graph, own_chip, neurons, cores[name])
     while _split_senders(graph, chip, cores):
         pass
     return cores
@@ -79,6 +78,14 @@ def _equal_cores(graph: Graph, chip: Chip, neurons: Array, alone: dict[str, Arra
         if excess <= 1:
             return cores
         per_core = max(1, min(per_core - 1, int(per_core / min(max(excess, 1.02), 2))))
+
+
+def _repacked(graph: Graph, chip: Chip, neurons: Array, cores: list[Array]) -> list[Array]:
+    """As few cores as possible, and then even ones, since a step waits for the busiest."""
+    cores = min(cores, _filled_cores(graph, chip, np.concatenate(cores)), key=len)
+    per_core = -(-len(neurons) // len(cores))
+    even = runs(local_order(graph, neurons, per_core), per_core)
+    return even if _excess(chip, loads(graph, chip, even)).max() <= 1 else cores
 
 
 def _filled_cores(graph: Graph, chip: Chip, order: Array) -> list[Array]:

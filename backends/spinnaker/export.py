@@ -18,6 +18,7 @@ from neuro.io.output import write_json
 from neuro.network import Spikes
 
 SCRIPT = Path(script.__file__)
+_SAFE_BURST = 100
 
 
 def export(
@@ -77,6 +78,7 @@ def export(
     return [
         f"In the script a step of the model, {network.dt * 1e3:.6g} ms, is one tick of 1 ms, which "
         f"a board stretches to {slowdown} ms. So no spike time is rounded to SpiNNaker's clock.",
+        *_burst_notes(inputs),
         *_nest_notes(lowered.native),
     ]
 
@@ -126,6 +128,15 @@ def _connections(
                 spec = {"name": model.name, "source": model.source, "target": model.target}
                 found.append((spec | {"receptor": receptor}, rows[chosen]))
     return found
+
+
+def _burst_notes(inputs: Mapping[str, Array]) -> Iterator[str]:
+    for name, raster in inputs.items():
+        if (burst := raster.sum(axis=1).max()) > _SAFE_BURST:
+            yield (
+                f"{name} sends up to {burst:,} spikes in one step of the sample. sPyNNaker warns "
+                f"that more than {_SAFE_BURST} risk dropped packets: check the board's provenance."
+            )
 
 
 def _nest_notes(native: list[ChipPopulation]) -> Iterator[str]:

@@ -40,8 +40,7 @@ def deploy_page(deployment: Deployment, notes: Sequence[str]) -> Page:
     page = Page(f"Deployment to {title}", _lead(deployment))
     page.warnings(deployment.cautions())
     page.heading("Using this folder")
-    page.items([*_USE[deployment.family], *notes])
-    page.items(_files(deployment))
+    page.items([*_USE[deployment.family], *notes, *_files(deployment)])
     if fit:
         _add_numbers(page, deployment, fit)
         _add_mapping(page, fit)

@@ -37,7 +37,7 @@ def load_figure(fit: ChipFit) -> Figure:
     for index, (name, own) in enumerate(cores[cores["role"] == "neurons"].groupby("group")):
         operations = fit.activity.operations_by_core[own["core"]]
         work.bar(own["core"], operations, color=colour(index), label=literal(name))
-    work.set(xlabel="Core", ylabel="Synaptic operations a trial", xlim=(-1, len(cores)))
+    work.set(xlabel="Core", ylabel="Synaptic operations a trial", xlim=(-0.6, len(cores) - 0.4))
     work.legend(frameon=False, loc="lower left", bbox_to_anchor=(0, 1), ncols=4)
     image = traffic.imshow(fit.activity.traffic.toarray(), cmap="Blues", vmin=0)
     traffic.set(xlabel="From core", ylabel="To core")

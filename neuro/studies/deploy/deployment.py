@@ -12,6 +12,7 @@ from neuro.backends.chips import chip_names
 from neuro.backends.emulator import ChipEmulator
 from neuro.backends.interface import Run
 from neuro.backends.lava.export import export as export_lava
+from neuro.backends.registry import CPU_NAMES
 from neuro.backends.simulation import simulate
 from neuro.backends.spinnaker.export import export as export_pynn
 from neuro.errors import InputError
@@ -49,16 +50,26 @@ class Deployment:
         """What may make the chip's answers differ from those that were validated."""
         if self.fit is None:
             return []
-        cautions = list(self.fit.overflow)
-        fitted_on = getattr(self.model, "summary_", {}).get("backend")
-        if self.fit.spike_f1 < _LOW_F1 and fitted_on != self.target:
-            refit = f", or fit the readout on the chip's spikes with --backend {self.target}"
-            cautions.append(
-                f"The emulated chip's spikes match the float model's with an F1 of only "
-                f"{self.fit.spike_f1:.2f}, and the readout was not fitted on them. See what that "
-                f"does to predictions with `neuro compare`{refit}."
+        return [*self.fit.overflow, *self._readout_cautions(self.fit.spike_f1)]
+
+    def _readout_cautions(self, spike_f1: float) -> list[str]:
+        # lava-fixed gives the spikes of loihi2.
+        fitted_on = str(getattr(self.model, "backend", self.target)).replace("lava-fixed", "loihi2")
+        if fitted_on == self.target:
+            return []
+        if fitted_on not in ("auto", "lava", *CPU_NAMES):
+            cause = f"The readout was fitted on the spikes of {fitted_on}, not of {self.target}."
+        elif spike_f1 < _LOW_F1:
+            cause = (
+                "The readout was fitted on the float model's spikes, which the emulated chip's "
+                f"match with an F1 of only {spike_f1:.2f}."
             )
-        return cautions
+        else:
+            return []
+        return [
+            f"{cause} See what that does to predictions with `neuro compare`, or fit again with "
+            f"--backend {self.target}."
+        ]
 
     def write_files(self, folder: Path) -> list[str]:
         """Write the network, host stages, sample input and expected output; return notes."""
@@ -106,6 +117,8 @@ def deploy(
     emulator = None if target == NIR else ChipEmulator(target)
     loaded = load(path)
     model, network = (None, loaded) if isinstance(loaded, Network) else (loaded, loaded.network_)
+    if emulator is None:
+        nir.to_graph(network)  # refuses before anything is read or written
     examples = examples_for(model, network, data, study or Study(), seed)
     fit = fit_to_chip(network, emulator, examples.batches) if emulator else None
     sample = examples.sample()
