@@ -86,7 +86,7 @@ class Affine(_Unknown):
         return self + -Affine.of(other)
 
     def __rsub__(self, other: Any) -> "Affine":
-        return -self + other
+        return -self + Affine.of(other)
 
     def __gt__(self, other: Any) -> Test:
         return Test(self - other, False)

@@ -130,7 +130,7 @@ def _population(step: _Step, part: Population) -> LIFPopulation:
     membrane = _linear(part, after, voltage)
     currents = {name: _linear(part, after, name) for name in membrane.terms if name != voltage}
     for name, decay in currents.items():
-        if name in ("t", "timestep", "lastspike"):
+        if name in ("t", "timestep", "lastspike", ELAPSED):
             _refuse(part, _line(part, voltage), "depends on the time", _USE_LIF)
         if set(decay.terms) - {name} or np.any(decay.constant != 0):
             _refuse(part, _line(part, name), "does more than decay towards 0", _USE_LIF)
@@ -172,7 +172,7 @@ def _population(step: _Step, part: Population) -> LIFPopulation:
 
 def _threshold(step: _Step, part: Population) -> tuple[str, Any, bool]:
     if not part.threshold:
-        _refuse(part, part.equations.splitlines()[0], "has no threshold", _USE_LIF)
+        _refuse(part, part.equations.partition("\n")[0], "has no threshold", _USE_LIF)
     test = step.run(step.of(part.name, "threshold"))["_cond"]
     if isinstance(test, Test) and len(terms := test.margin.tidied().terms) == 1:
         ((name, slope),) = terms.items()
@@ -246,7 +246,10 @@ def _synapses(
 ) -> Iterator[AdditiveSynapses]:
     if part.target not in populations:
         return
-    target, after = populations[part.target], step.run(step.of(part.name, "pre"))
+    target, blocks = populations[part.target], step.of(part.name, "pre")
+    after = held = step.run(blocks)
+    if any(_FREE in name for block in blocks for name in block.variables):
+        held = step.run(blocks, free=False)
     for name in (target.voltage, *(current.name for current in target.currents)):
         symbol = f"post.{name}"
         if symbol not in after:
@@ -256,6 +259,12 @@ def _synapses(
         added = after[symbol]
         if not isinstance(added, Affine) or (added - Affine({symbol: 1.0})).tidied().terms:
             _refuse(part, line, "does not add a fixed weight", f"Write it as {name}_post += w")
+        frozen = name == target.voltage and target.clamped
+        expected = Affine({symbol: 1.0}) if frozen else added
+        # In the step of a spike, the reset wipes the voltage anyway.
+        matters = name != target.voltage or target.held_steps.any()
+        if matters and held is not after and not expected.equals(held[symbol]):
+            _refuse(part, line, "depends on the refractory period", "Flag only the voltage")
         if not np.isfinite(added.constant).all():
             _refuse(part, line, "adds a weight that is not finite", "Correct the weights")
         yield AdditiveSynapses(

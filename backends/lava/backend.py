@@ -20,7 +20,7 @@ from neuro.backends.lava.child import run_in_child
 from neuro.backends.lava.generation import generate
 from neuro.backends.lava.job import Job, Tape
 from neuro.backends.loihi.circuit import rearrange
-from neuro.backends.lowering import Lowered, lower
+from neuro.backends.lowering import Lowered, Reading, lower
 from neuro.backends.program import require_deterministic, translate
 from neuro.backends.recognition import recognise, require_frozen
 from neuro.errors import UnsupportedModelError
@@ -81,14 +81,14 @@ class LavaBackend(_Lava):
 
     def run(self, request: Request) -> Run:
         """Simulate. The notes say which processes ran, and why."""
-        readings = {}
+        readings: dict[Key, Reading] = {}
         try:
             circuit = rearrange(recognise(request.network))
             layout = stock.float_layout(circuit)
             for neurons in circuit.compartments:
                 readings |= neurons.readings(stock.float_scale(neurons))
         except UnsupportedModelError as reason:
-            return self._run_generated(request, str(reason).partition(". ")[0])
+            return self._run_generated(request, str(reason).partition(". ")[0].rstrip("."))
         if lacking := [".".join(key) for key in request.record if key not in readings]:
             return self._run_generated(request, f"they do not hold {lacking[0]}, which is recorded")
         held = Lowered(request.network, load_chip("loihi2"), readings=readings)

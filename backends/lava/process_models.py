@@ -3,7 +3,6 @@
 The arithmetic of the stock processes is inherited untouched.
 """
 
-import copy
 import traceback
 from collections.abc import Callable
 from typing import Any, BinaryIO
@@ -84,7 +83,7 @@ def neurons(name: str, process: Any, job: Job) -> Any:
 def _counting(base: Any, name: str, job: Job) -> Any:
     """A fixed-point model that counts the overflows, which Lava lets pass in silence."""
 
-    class Counting(base):  # type: ignore[misc]
+    class Counting(base):
         def subthr_dynamics(self, activation_in: Array) -> None:
             if (self.time_step - 1) % job.steps == 0:
                 self.counts = np.zeros((2, len(self.v)), np.int32)
@@ -148,13 +147,14 @@ def generated(job: Job) -> dict[Any, Any]:
 def _in_trials(base: Any, step: Callable[[Any, _Deck], None], steps: int) -> Any:
     """A model whose state, spikes in flight included, is put back every `steps` steps."""
 
-    class InTrials(base):  # type: ignore[misc]
+    class InTrials(base):
         def run_spk(self) -> None:
             if self.time_step == 1:
                 self.deck = _Deck()
                 self.first_state = {key: vars(self)[key] for key in _STATE if key in vars(self)}
             if (self.time_step - 1) % steps == 0:
-                vars(self).update(copy.deepcopy(self.first_state))
+                for key, value in self.first_state.items():
+                    setattr(self, key, value.copy())
             try:
                 step(self, self.deck)
                 if self.time_step % steps == 0:

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from neuro.backends.loihi.circuit import collapse
-from neuro.backends.loihi.formats import Format
 from neuro.backends.loihi.quantise import IntegerCircuit, IntegerNeurons, IntegerSynapses
 from neuro.backends.lowering import Constraints
 from neuro.network import Network, Operation, Population, Projection
@@ -23,7 +22,10 @@ def as_network(circuit: IntegerCircuit, constraints: Constraints) -> Network:
     integer = constraints.weights and constraints.decay and constraints.state and not jumps
     neurons = {each.real.model.name: each for each in circuit.neurons}
     return Network(
-        [_population(each, constraints, integer) for each in circuit.neurons],
+        [
+            _population(each, constraints, integer, _can_wrap(each, circuit))
+            for each in circuit.neurons
+        ],
         [
             _projection(
                 each, neurons[each.real.model.target], constraints, integer, circuit.real.dt
@@ -37,7 +39,9 @@ def as_network(circuit: IntegerCircuit, constraints: Constraints) -> Network:
     )
 
 
-def _population(neurons: IntegerNeurons, constraints: Constraints, integer: bool) -> Population:
+def _population(
+    neurons: IntegerNeurons, constraints: Constraints, integer: bool, can_wrap: bool
+) -> Population:
     real, model = neurons.real, neurons.real.model
     unity = neurons.number.decay_unity
     kept = [model.retention * unity, real.current_retention * unity]
@@ -63,14 +67,13 @@ def _population(neurons: IntegerNeurons, constraints: Constraints, integer: bool
         reset="v = 0\nheld = held_steps + 1" if refractory else "v = 0",
         parameters=parameters | ({"held_steps": held_steps} if refractory else {}),
         values={"u": current, "v": voltage},
-        operations=[
-            Operation(_step(neurons.number, constraints.state, integer, refractory), "groups")
-        ],
+        operations=[Operation(_step(neurons, constraints.state, integer, can_wrap), "groups")],
     )
 
 
-def _step(number: Format, bounded: bool, integer: bool, refractory: bool) -> str:
+def _step(neurons: IntegerNeurons, bounded: bool, integer: bool, can_wrap: bool) -> str:
     """Between steps, u holds the decayed current, to which synapses add."""
+    number = neurons.number
     unity, top = number.decay_unity, number.state_limit - 1
 
     def decayed(name: str, kept: str) -> str:
@@ -82,24 +85,31 @@ def _step(number: Format, bounded: bool, integer: bool, refractory: bool) -> str
         product = f"{name} * {kept} / {unity}"
         return f"sign({name}) * floor(abs({product}))" if bounded else product
 
-    lines = []
-    total = f"{decayed('v', 'v_kept')} + current + bias"
-    if refractory:
-        lines.append("held -= int(held > 0)")
-        total = f"int(held == 0) * ({total})"
-    if bounded:
-        arrived = "u" if integer else "floor(u + 0.5)"
+    # No temporaries: Brian2 would make them 64 bits wide, and halve the speed of the vectors.
+    lines = ["u = floor(u + 0.5)"] if bounded and not integer else []
+    if bounded and can_wrap:
         lines += [
-            f"arrived = {arrived}",
-            f"current = (arrived + {top}) % {2 * number.state_limit} - {top}",
-            "wraps += int(current != arrived)",
-            f"total = {total}",
-            f"v = clip(total, -{top}, {top})",
-            "saturations += int(v != total)",
+            f"wraps += int(u > {top + 1} or u < -{top})",
+            f"u = (u + {top}) % {2 * number.state_limit} - {top}",
         ]
-    else:
-        lines += ["current = u", f"v = {total}"]
-    return "\n".join([*lines, f"u = {decayed('current', 'u_kept')}"])
+    lines.append(f"v = {decayed('v', 'v_kept')} + u + bias")
+    if neurons.real.model.held_steps.any():
+        lines += ["held -= int(held > 0)", "v *= int(held == 0)"]
+    if bounded:
+        lines += [f"saturations += int(abs(v) > {top})", f"v = clip(v, -{top}, {top})"]
+    instant = not neurons.real.current_retention.any()
+    return "\n".join([*lines, f"u = {0 if instant else decayed('u', 'u_kept')}"])
+
+
+def _can_wrap(neurons: IntegerNeurons, circuit: IntegerCircuit) -> bool:
+    """False if the current lasts one step and all inputs of one sign fit. That saves the test."""
+    model = neurons.real.model
+    most = np.zeros(2 * model.size)
+    for each in circuit.synapses:
+        if each.real.model.target == model.name:
+            by_sign = 2 * each.real.model.post + (each.weight < 0)
+            most += np.bincount(by_sign, np.abs(each.weight), len(most))
+    return bool(neurons.real.current_retention.any() or most.max() >= neurons.number.state_limit)
 
 
 def _projection(

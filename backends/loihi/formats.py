@@ -77,24 +77,26 @@ class Format:
     def weight_mantissas(self, weights: Array, exponent: Array) -> Array:
         """The mantissas nearest to ``weights / 2**exponent``."""
         steps = np.rint(weights / (self.weight_step * 2.0**exponent))
-        return np.clip(steps * self.weight_step, -self.max_mantissa, self.max_mantissa).astype(
-            np.int32
-        )
+        return _whole(steps * self.weight_step, -self.max_mantissa, self.max_mantissa)
 
     def voltage_retention(self, share: Array) -> Array:
         """The share of the voltage that a step keeps, out of `decay_unity`; never 0."""
-        return np.clip(np.rint(share * self.decay_unity), 1, self.decay_unity).astype(np.int32)
+        return _whole(share * self.decay_unity, 1, self.decay_unity)
 
     def current_retention(self, share: Array) -> Array:
         """The share of the current that a step keeps, out of `decay_unity`; never all."""
-        return np.clip(np.rint(share * self.decay_unity), 0, self.decay_unity - 1).astype(np.int32)
+        return _whole(share * self.decay_unity, 0, self.decay_unity - 1)
 
 
 def split_bias(bias: Array) -> tuple[Array, Array]:
     """The mantissas and exponents nearest to `bias`, in steps of the state."""
     exponent = _exponent(np.abs(bias), MAX_BIAS_MANTISSA + 0.5)
-    mantissa = np.clip(np.rint(bias / 2.0**exponent), -MAX_BIAS_MANTISSA, MAX_BIAS_MANTISSA)
-    return mantissa.astype(np.int32), exponent
+    return _whole(bias / 2.0**exponent, -MAX_BIAS_MANTISSA, MAX_BIAS_MANTISSA), exponent
+
+
+def _whole(values: Array, low: int, high: int) -> Array:
+    nearest: Array = np.clip(np.rint(values), low, high).astype(np.int32)
+    return nearest
 
 
 def _exponent(magnitude: Array | float, bound: float) -> Array:

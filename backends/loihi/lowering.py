@@ -9,7 +9,7 @@ from neuro.backends.loihi.arithmetic import COUNTERS, as_network
 from neuro.backends.loihi.circuit import rearrange
 from neuro.backends.loihi.formats import Format
 from neuro.backends.loihi.quantise import IntegerCircuit, quantise
-from neuro.backends.lowering import ALL, Constraints, Counter, Lowered
+from neuro.backends.lowering import ALL, Constraints, Counter, Lowered, Reading
 from neuro.backends.recognition import recognise
 from neuro.network import Network
 
@@ -25,7 +25,8 @@ def lower(network: Network, chip: Chip, constraints: Constraints = ALL) -> Lower
     """`network` in the arithmetic of `chip`. `Lowered.native` is an `IntegerCircuit`."""
     number = Format.of(chip, constraints.weight_bits)
     circuit = quantise(rearrange(recognise(network)), number, chip.max_delay_steps)
-    roundings, counters, readings = [], [], {}
+    roundings, counters = [], []
+    readings: dict[tuple[str, str], Reading] = {}
     for neurons in circuit.neurons:
         roundings += neurons.roundings(constraints)
         readings |= neurons.real.readings(neurons.scale)

@@ -1,6 +1,7 @@
 """The integers that Loihi holds for a circuit, and an account of each rounding."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -81,7 +82,7 @@ class IntegerSynapses:
     """Of the excitatory and of the inhibitory synapses."""
     delay_steps: Array
 
-    @property
+    @cached_property
     def weight(self) -> Array:
         """In steps of the state."""
         excitatory, inhibitory = (self.number.unit << exponent for exponent in self.exponents)
@@ -95,7 +96,7 @@ class IntegerSynapses:
             gain = np.where(real.gain == 0, 1, real.gain)
             held = self.weight / (self.scale * gain)
             roundings.append(Rounding(model.name, "weight", real.weight / gain, held))
-        if constraints.delays:
+        if constraints.delays and model.delay.any():
             roundings.append(Rounding(model.name, "delay", model.delay, self.delay_steps * dt, "s"))
         return roundings
 

@@ -103,6 +103,7 @@ def test_two_currents_with_one_time_constant_share_loihi_s():
         (cell(on_pre="I = w"), "I = w"),
         (cell(operations=[Operation("v *= 0.5", "end")]), "v *= 0.5"),
         (cell(PLAIN + " (unless refractory)", refractory=3 * ms), "dI/dt"),
+        (cell(on_pre="I += w * int(not_refractory_post)", refractory=1 * ms), "I += w * int("),
         (cell(threshold="v > rand()"), "v > rand()"),
         (cell(refractory=3 * ms), "unless refractory"),
         (cell(on_pre="I += w; v += w"), "Split"),
