@@ -30,7 +30,7 @@ _DRIVE = (0.6, 1.2)
 _FAN_IN = 6
 _REACH_MM = 30.0
 _CALIBRATION_SAMPLES = 8192
-_DECAY_STEPS, _WEIGHT_STEPS = 4096, 127  # Loihi's 12-bit decays and signed 8-bit weights
+_DECAY_STEPS, _WEIGHT_STEPS = 4096, 255  # Loihi's 12-bit decays and 8-bit weights
 _BIN_SECONDS, _LEAST_BINS, _MOST_POOLED = 0.04, 24, 1536
 _POOLING_SHRINKAGE = 0.1
 
