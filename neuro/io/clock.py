@@ -53,6 +53,8 @@ def read_clock(times: Array, header: str) -> Clock:
     jumps = np.abs(steps - usual) > limit
     step = float(np.nanmean(steps[~jumps]))
     gaps = np.flatnonzero(jumps) + 1
+    if not steady and not gaps.size and known.size == steps.size:
+        step = float(np.polyfit(np.arange(len(times)), times - times[0], 1)[0])
     in_milliseconds = re.search(r"(^|[^a-z])(ms|msec|millis\w*)($|[^a-z])", header.lower())
     if not step > 0 or (not in_milliseconds and (step == 1 or step > 50)):
         return Clock(None, 0.0, gaps)

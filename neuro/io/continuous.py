@@ -69,7 +69,7 @@ def _check_values(preparation: Preparation, notes: Notes, keep_invalid: bool) ->
             seconds = (start + invalid[row].argmax()) / source.sfreq
             missing.setdefault(names[row], f"{names[row]} (first at {seconds:g} s)")
     if not varies.all():
-        notes.warn(f"{source.path}: {listed(names[~varies])} is flat throughout; see --exclude.")
+        notes.warn(f"{source.path}: flat throughout: {listed(names[~varies])}. See --exclude.")
     problem = f"{source.path} has missing or infinite values in {listed(missing.values(), 6)}."
     if missing and keep_invalid:
         notes.add(problem)

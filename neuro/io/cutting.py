@@ -58,9 +58,7 @@ def cut_trials(
             report = notes.add if kind == "large" and len(trials) < done / 4 else notes.warn
             report(f"{source.path}: {len(trials)} of {done} trials {text}: {listed(trials)}.")
     if done > 1 and always_flat.any():
-        notes.warn(
-            f"{source.path}: {listed(names[always_flat])} is flat throughout; see --exclude."
-        )
+        notes.warn(f"{source.path}: flat throughout: {listed(names[always_flat])}. See --exclude.")
 
 
 def _title(metadata: pd.DataFrame, position: int) -> str:

@@ -77,10 +77,11 @@ def _walk(folder: Path) -> Iterator[Path]:
 def _search(folder: Path, tables: list[Path], study: Study, notes: Notes) -> list[Path]:
     """The recordings in a folder, which are those of its richest kind. Adds to `tables`."""
     files = list(_walk(folder))
-    if bids := [file for file in files if _suffix(file) in READERS and bids_root(file)]:
-        return bids
-    if samples := [file for file in files if sample_number(file) is not None]:
-        return samples
+    bids = [file for file in files if _suffix(file) in READERS and bids_root(file)]
+    if found := bids or [file for file in files if sample_number(file) is not None]:
+        if unread := [f.name for f in files if _suffix(f) in READERS and f not in found]:
+            notes.add(f"Not read in {folder}: {listed(unread)}.")
+        return found
     if study.labels:
         files = [file for file in files if file.resolve() != Path(study.labels).resolve()]
     named = [file for file in files if _suffix(file) in _TABLES and _LABEL_TABLE.search(file.stem)]

@@ -63,7 +63,7 @@ def pick_channels(sources: list[Source], study: Study, notes: Notes) -> list[lis
             ]
             notes.warn(f"Left out, as missing from {listed(lacking, 5)}: {listed(extra, 64)}.")
         if bad := [name for name in kept if name in source.signal.info["bads"]]:
-            notes.warn(f"{source.path} marks {listed(bad)} as bad. They are used unless --exclude.")
+            notes.warn(f"{source.path} marks {listed(bad)} as bad; they are kept. See --exclude.")
         picks.append([source.signal.ch_names.index(name) for name in kept])
         _check_scale(source, picks[-1], study, notes)
     return picks

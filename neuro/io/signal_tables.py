@@ -11,6 +11,7 @@ import pandas as pd
 from neuro.arrays import Array
 from neuro.errors import InputError
 from neuro.io.cells import as_text
+from neuro.io.channels import is_scalp_site, kind_from_name
 from neuro.io.clock import read_clock, times_of
 from neuro.io.labels import tidy_labels
 from neuro.io.notes import Notes, listed
@@ -207,19 +208,25 @@ def _continuous(
     marker = marker or _column(path, table, _STATE)
     about = [name for name in _descriptive(table) if name not in (time, marker)]
     names = [name for name in table.columns if name not in (time, marker, *about)]
+    # Beside electrodes, a constant such as a test score describes the person.
+    if sum(map(is_scalp_site, names)) > len(names) / 2:
+        others = [name for name in names if not (is_scalp_site(name) or kind_from_name(name))]
+        about += [name for name in others if table[name].nunique(dropna=False) == 1]
+        names = [name for name in names if name not in about]
     values = _take_signals(path, table, names)
     clock = None if times is None else read_clock(times, str(time))
     sfreq = required_rate(path, clock.sfreq if clock else None, study, notes)
     if not study.sfreq:
         notes.add(f"The sampling rate, {sfreq:g} Hz, comes from column {time!r}.")
-    source = from_numbers(path, values, names, sfreq, study, notes)
+    tmin = clock.start if clock and not marker and not len(clock.gaps) else 0.0
+    source = from_numbers(path, values, names, sfreq, study, notes, tmin=tmin)
     for name in [*about, *filter(None, [marker])]:
         if table[name].nunique(dropna=False) == 1 and not re.fullmatch(_MARKER[0], fold(name)):
             source.fields[name] = tidy_labels(table[name].iloc[:1], notes).iloc[0]
         elif name != marker:
             notes.add(f"Column {name!r} holds no signal and was left out.")
     if marker:
-        source.signal.set_annotations(_annotations(table[marker], sfreq, notes))
+        source.signal.set_annotations(_annotations(table[marker], sfreq, study, notes))
     if clock and len(clock.gaps):
         notes.warn(
             f"{path}: time jumps at line {listed(table.index[clock.gaps], 5)}, so samples are "
@@ -229,13 +236,14 @@ def _continuous(
     return source
 
 
-def _annotations(column: "pd.Series[Any]", sfreq: float, notes: Notes) -> Any:
+def _annotations(column: "pd.Series[Any]", sfreq: float, study: Study, notes: Notes) -> Any:
     """An event wherever the value changes, lasting as long as it holds. Marker 0 is no event."""
     codes, values = pd.factorize(column)
     starts = np.flatnonzero(np.diff(codes, prepend=-2))
     lengths = np.diff(starts, append=len(codes))
     real = codes[starts] >= 0
-    if not re.fullmatch(_STATE[0], fold(column.name)):
-        real &= ~np.isin(codes[starts], np.flatnonzero(values == 0))
+    if not (re.fullmatch(_STATE[0], fold(column.name)) or "0" in (study.events or ())):
+        idle = [code for code, value in enumerate(values) if fold(as_text(value)) in ("0", "false")]
+        real &= ~np.isin(codes[starts], idle)
     names = tidy_labels(column.iloc[starts[real]], notes).map(as_text)
     return mne.Annotations(starts[real] / sfreq, lengths[real] / sfreq, names.tolist())

@@ -20,6 +20,7 @@ from neuro.io.study import Study
 
 # EEG varies by about 2e-5 in volts and 20 in microvolts.
 _LARGEST_IN_VOLTS = 2e-3
+_LONGEST_RESPONSE = 10  # seconds
 
 
 class MissingRateError(InputError):
@@ -164,6 +165,8 @@ def from_numbers(
         if kind not in ("stim", "misc"):
             values[..., position, :] *= VOLTS[units[position] or unit or "V"]
     info = mne.create_info(list(names), sfreq, kinds, verbose="error")
+    if values.ndim == 2 and tmin < 0 and values.shape[1] <= _LONGEST_RESPONSE * sfreq:
+        values = values[None]  # times that start before zero are those of an evoked response
     if values.ndim == 2:
         return Source(path, mne.io.RawArray(values, info, verbose="error"))
     return Source(

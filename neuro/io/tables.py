@@ -57,6 +57,9 @@ def read_table(
     lines, columns = _read_columns(rest, width, decimals)
     if not text and len(skipped := lines[:-1][np.diff(lines) > 1]):
         notes.add(f"{path.name}: skipped rows with no values after line {listed(skipped, 5)}.")
+    if names and not header and _is_numbered(names[1]):
+        notes.add(f"{path.name}: the first row was taken as column numbers.")
+        return _frame(path, None, columns[not names[1][0].strip() :], lines)
     return _frame(path, names[1] if names else None, columns, lines)
 
 
@@ -117,15 +120,15 @@ def _split_head(head: list[Row], header: bool | None, text: bool) -> tuple[Row |
             ]
         rows = [(number, cells), *rows[words:]]
     first = [cell.strip() for cell in rows[0][1]]
-    numbered = len(first) > 2 and first[1:] in (
-        [str(number + offset) for number in range(len(first) - 1)] for offset in (0, 1)
-    )
-    if numbered and not header and first[0] in ("", "0"):
-        # pandas writes such a header for an array.
-        return None, [(line, cells[not first[0] :]) for line, cells in rows[1:]]
-    if header or (header is None and _share_numeric(first) < 0.5):
+    if header or (header is None and (_share_numeric(first) < 0.5 or _is_numbered(first))):
         return rows[0], rows[1:]
     return None, rows if _share_numeric(first) or text else rows[1:] or rows
+
+
+def _is_numbered(cells: list[str]) -> bool:
+    """Whether the row is 0, 1, 2 ..., the header that pandas writes for an array."""
+    numbers = [cell.strip() for cell in cells[not cells[0].strip() :]]
+    return len(cells) > 2 and numbers == [str(number) for number in range(len(numbers))]
 
 
 def _fit_rows(

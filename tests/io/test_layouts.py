@@ -202,3 +202,26 @@ def test_a_table_beside_the_recordings_is_found_and_drops_none(tmp_path, make_ra
         trials = load_trials(tmp_path)
     with pytest.raises(InputError, match=r"empty for trials 2 \(P2_raw.fif\)"):
         trials.column("group")
+
+
+def test_an_evoked_response_for_each_person_keeps_its_times_and_scores(tmp_path):
+    for person, response in enumerate(MICROVOLTS):
+        table = pd.DataFrame(response.T, columns=NAMES)
+        table = table.assign(time=np.arange(-100, 200, 10), side=CLASSES[person], mmse=person)
+        table.to_csv(tmp_path / f"p{person}.csv", index=False)
+    trials = load_trials(tmp_path)
+    assert_read(trials, "side")
+    assert trials.times[0] == -0.1
+    assert trials.column("mmse").tolist() == list(range(12))
+
+
+@pytest.mark.parametrize("index", [False, True])
+def test_an_array_that_pandas_saved(tmp_path, index):
+    pd.DataFrame(np.hstack(MICROVOLTS).T).to_csv(tmp_path / "a.csv", index=index)
+    assert_read(load_trials(tmp_path / "a.csv", Study(sfreq=100, segment=0.3, channel_names=NAMES)))
+
+
+def test_samples_stamped_in_packets(tmp_path):
+    table = continuous().assign(timestamp=1.7e9 + np.arange(360) // 12 * 12 / 256)
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert neuro.read(tmp_path / "a.csv").info["sfreq"] == 256
