@@ -5,6 +5,9 @@ from typing import Any
 
 from brian2.parsing.rendering import CPPNodeRenderer
 
+from neuro.backends.program import Statement
+from neuro.network import syntax
+
 C_TYPES = {
     "bool": "bool",
     "int32": "int32_t",
@@ -24,23 +27,49 @@ _FUNCTIONS = {
 _OPERATORS = {ast.Pow: "pow", ast.Mod: "neuro::modulo", ast.FloorDiv: "neuro::floor_divide"}
 
 
-def cpp_value(tree: ast.expr, dtype: str, remember_exp: bool = False) -> str:
-    """C++ for `tree`, converted to `dtype`. With `remember_exp`, exp goes through `exp_table`."""
+def cpp_statements(statements: list[Statement], remember_exp: bool = False) -> list[str]:
+    """The assignments. With `remember_exp`, each distinct exp is one look-up in `exp_table`."""
+    renderer = _Renderer(remember_exp)
+    for statement in statements:
+        value = _converted(statement.tree, statement.dtype, renderer)
+        renderer.lines.append(f"{statement.target} = {value};")
+        renderer.forget(statement.target)
+    return renderer.lines
+
+
+def _converted(tree: ast.expr, dtype: str, renderer: "_Renderer") -> str:
     if isinstance(tree, ast.Call) and getattr(tree.func, "id", "") == "where":
         # Converting each choice gives the same value, and keeps floats from widening to doubles.
         types = ("bool", dtype, dtype)
-        parts = (cpp_value(x, t, remember_exp) for x, t in zip(tree.args, types, strict=True))
+        parts = (_converted(x, t, renderer) for x, t in zip(tree.args, types, strict=True))
         return f"neuro::where({', '.join(parts)})"
-    return f"{C_TYPES[dtype]}({_Renderer(remember_exp).render_node(tree)})"
+    return f"{C_TYPES[dtype]}({renderer.render_node(tree)})"
 
 
 class _Renderer(CPPNodeRenderer):
     def __init__(self, remember_exp: bool) -> None:
         super().__init__()
-        self.functions = _FUNCTIONS | ({"exp": "exp_table->exp"} if remember_exp else {})
+        self.remember_exp = remember_exp
+        self.lines: list[str] = []
+        self.exponentials: dict[str, str] = {}
+
+    def forget(self, changed: str) -> None:
+        for argument in list(self.exponentials):
+            if changed in syntax.names(argument):
+                del self.exponentials[argument]
+
+    def render_Call(self, node: ast.Call) -> Any:
+        if not (self.remember_exp and getattr(node.func, "id", "") == "exp"):
+            return super().render_Call(node)
+        argument = ast.unparse(node.args[0])
+        if argument not in self.exponentials:
+            value = f"exp_table->exp({self.render_node(node.args[0])})"
+            self.exponentials[argument] = name = f"power{len(self.lines)}"
+            self.lines.append(f"const auto {name} = {value};")
+        return self.exponentials[argument]
 
     def render_func(self, node: ast.Name) -> str:
-        return self.functions.get(node.id, node.id)
+        return _FUNCTIONS.get(node.id, node.id)
 
     def render_BoolOp(self, node: ast.BoolOp) -> str:
         operator = " & " if isinstance(node.op, ast.And) else " | "

@@ -68,12 +68,17 @@ class Machine:
         return self.recordings[key][:rows, self.layout.positions(key[0])].T
 
     def _pack(self, header: Array, raster: Array) -> Array:
+        # Encoders that work step by step leave the neurons adjacent; a transpose would cost much.
+        by_step = raster.strides[1] < raster.strides[2]
+        if by_step:
+            raster = raster.transpose(0, 2, 1)
         bits = np.zeros(raster.shape[1:], np.uint16)
         address = bits.ctypes.data
         for lane, trial in enumerate(raster):
             trial = np.ascontiguousarray(trial)
             self.kernel.add_lane(address, trial.ctypes.data, bits.size, lane)
-        header[:] = raster.shape[2], 0, address
+        strides = (1, bits.shape[1]) if by_step else (bits.shape[1], 1)
+        header[:] = *strides, address
         return bits
 
     def _address(self, array: Array) -> int:

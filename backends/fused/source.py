@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from neuro.backends.fused.expressions import C_TYPES, cpp_value
+from neuro.backends.fused.expressions import C_TYPES, cpp_statements
 from neuro.backends.fused.loops import Loop, Stored
 from neuro.backends.program import CLOCK, Statement, Variable
 from neuro.network import Network
@@ -128,7 +128,7 @@ class Writer:
         shared = [name for name, x in loop.variables.items() if x.index == "shared"]
         lines = [
             *self._locals(loop, shared, loop.scalar),
-            *self._assignments(loop.scalar),
+            *cpp_statements(loop.scalar),
             *self._stores(loop, shared),
         ]
         if loop.kind == "neurons":
@@ -168,9 +168,6 @@ class Writer:
         temporaries = {x.target: x.dtype for x in statements if x.target not in loop.variables}
         return lines + [f"{C_TYPES[dtype]} {name};" for name, dtype in temporaries.items()]
 
-    def _assignments(self, statements: list[Statement], remember_exp: bool = False) -> list[str]:
-        return [f"{x.target} = {cpp_value(x.tree, x.dtype, remember_exp)};" for x in statements]
-
     def _stores(self, loop: Loop, names: Iterable[str], mask: str = "") -> list[str]:
         lines = []
         for name in sorted(set(names) & set(loop.written())):
@@ -209,7 +206,7 @@ class Writer:
             "for (int lane = 0; lane < WIDTH; ++lane) {",
             "const int64_t cell = chunk * WIDTH + lane;",
             *self._locals(loop, laned, loop.vector),
-            *self._assignments(loop.vector),
+            *cpp_statements(loop.vector),
             *self._stores(loop, laned),
             *self._recordings(loop, "row * chunks * WIDTH + cell"),
         ]
@@ -243,7 +240,7 @@ class Writer:
         remember_exp = self.lanes == 1 and any("exp" in x.reads for x in loop.vector)
         work = [
             *self._locals(loop, laned, loop.vector),
-            *self._assignments(loop.vector, remember_exp),
+            *cpp_statements(loop.vector, remember_exp),
             *self._stores(loop, laned, "active[lane] != 0" if self.lanes > 1 else ""),
         ]
         prepare = []
@@ -296,7 +293,7 @@ class Writer:
             else "const int64_t synapse = at;",
             *self._ends(loop),
             *self._locals(loop, names, loop.vector),
-            *self._assignments(loop.vector),
+            *cpp_statements(loop.vector),
             *self._stores(loop, names),
             *self._recordings(loop, "row * size + synapse"),
             *addition,

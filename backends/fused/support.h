@@ -154,16 +154,17 @@ struct Pathway {
     int32_t *delays, *starts, *synapses;
 };
 
-// Lane bits of each neuron and step, as (neurons, steps).
+// Lane bits of each neuron and step, from the next step on.
 struct Input {
-    int64_t steps, cursor;
+    int64_t neuron_stride, step_stride;
     uint16_t* bits;
 
     void play(const History& history, int64_t step) {
         int32_t *neurons = history.neurons(step), *lanes = history.lanes(step), count = 0;
-        const uint16_t* column = bits + cursor++;
-        for (int64_t neuron = 0, size = history.size, stride = steps; neuron < size; ++neuron) {
-            const uint16_t fired = column[neuron * stride];
+        const uint16_t* column = bits;
+        bits += step_stride;
+        for (int64_t neuron = 0, size = history.size; neuron < size; ++neuron) {
+            const uint16_t fired = column[neuron * neuron_stride];
             neurons[count] = neuron;
             lanes[count] = fired;
             count += fired != 0;

@@ -1,5 +1,6 @@
 """The `neuro` command: finds the subcommands and turns errors into one line."""
 
+import logging
 import pkgutil
 import sys
 import warnings
@@ -34,6 +35,8 @@ def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 2 and no traceback on bad input."""
     try:
         with progress.bars(True), warnings.catch_warnings():
+            # Importing Brian2 does this otherwise, and so would take over the display.
+            logging.captureWarnings(True)
             warnings.showwarning = _show_warning
             build_app()(arguments, prog_name="neuro")
     except NeuroError as error:
