@@ -124,9 +124,11 @@ def _connections(
         post = np.argsort(orders[model.target])[model.post]
         rows = np.column_stack([pre, post, weights.word, delay + 1]).astype(np.int32)
         for index, receptor in enumerate(script.RECEPTORS):
-            if (chosen := weights.receptor == index).any():
+            if len(chosen := rows[weights.receptor == index]):
                 spec = {"name": model.name, "source": model.source, "target": model.target}
-                found.append((spec | {"receptor": receptor}, rows[chosen]))
+                # From an unsorted list, sPyNNaker 7.4.1 makes rows too short and drops synapses.
+                in_order = chosen[np.lexsort((chosen[:, 1], chosen[:, 0]))]
+                found.append((spec | {"receptor": receptor}, in_order))
     return found
 
 

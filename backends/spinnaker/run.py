@@ -15,6 +15,7 @@ import os
 import shutil
 import sys
 import tempfile
+from collections import Counter
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -33,8 +34,6 @@ height = 8
 machine_name = None
 spalloc_server = None
 remote_spinnaker_url = None
-[Database]
-create_database = False
 [Logging]
 default = warning
 """
@@ -64,14 +63,15 @@ class Model:
     def run(self, steps: int) -> None:
         """Set the initial state, then run."""
         if self.on_nest:
-            self.sim.run(NEST_LEAD_IN)
+            # PyNN's clock stays one tick behind NEST's, from the first run on.
+            self.sim.run(NEST_LEAD_IN - 1)
         for name in self.layout["populations"]:
             self.groups[name].set(i_offset=self.arrays[f"{name}.i_offset"])
             self._set_voltage(self.groups[name], self.arrays[f"{name}.v"])
             for variable in ("isyn_exc", "isyn_inh"):
                 if (initial := self.arrays[f"{name}.{variable}"]).any():
                     self.groups[name].initialize(**{variable: initial})
-        self.sim.run(steps)
+        self.sim.run(steps + 1 if self.on_nest else steps)
 
     def spikes(self, name: str, steps: int) -> Any:
         """What the population `name` fired, as (neurons, steps)."""
@@ -179,21 +179,14 @@ def check_mapping(layout: Any, arrays: Any, inputs: dict[str, Any]) -> dict[str,
     model.run(_steps(inputs, layout))
     synapses = differing = 0
     for index, projection in enumerate(model.projections):
-        theirs = np.array([list(row) for row in projection.get(["weight", "delay"], "list")])
-        ours = connections(layout, arrays, index)
-        synapses += len(ours)
-        if theirs.shape == ours.shape:
-            differing += int((_sorted(theirs) != _sorted(ours)).any(axis=1).sum())
-        else:
-            differing += len(ours)
+        theirs = Counter(tuple(row) for row in projection.get(["weight", "delay"], "list"))
+        ours = Counter(tuple(row) for row in connections(layout, arrays, index).tolist())
+        synapses += ours.total()
+        differing += max((ours - theirs).total(), (theirs - ours).total())
     view = import_module("spynnaker.pyNN.data").SpynnakerDataView
     cores = sum(len(vertex.machine_vertices) for vertex in view.iterate_vertices())
     sim.end()
     return {"cores": cores, "synapses": synapses, "differing_synapses": differing}
-
-
-def _sorted(rows: Any) -> Any:
-    return rows[np.lexsort(rows.T)]
 
 
 def _steps(inputs: dict[str, Any], layout: Any) -> int:

@@ -35,14 +35,17 @@ def test_spynnaker_maps_the_script_onto_our_cores_with_our_weights_and_delays(tm
         np.array([0.075, 0.00002, -0.00002, 0.075]),
         delay=np.array([0.1, 16.1, 17, 1023]) / 1000,
     )
+    # Given these in this order, sPyNNaker would drop some of them.
+    pre, post = np.tile([0, 1], 6), np.array([0, 8, 1, 9, 2, 10, 3, 11, 4, 12, 5, 13])
+    interleaved = static("interleaved", "eeg", "slow", pre, post, 0.05)
     network = replace(
         network,
         populations=[*network.populations, current_lif("slow", 20)],
-        projections=[*network.projections, awkward],
+        projections=[*network.projections, awkward, interleaved],
     )
     layout, _ = exported(tmp_path, network, {"eeg": np.ones((1, 6, 20), bool)})
     assert layout.cores["neurons"].tolist() == [6, 256, 44, 8, 8, 4]
-    assert run_script(tmp_path) == {"cores": 6, "synapses": 4804, "differing_synapses": 0}
+    assert run_script(tmp_path) == {"cores": 6, "synapses": 4816, "differing_synapses": 0}
 
 
 @pytest.mark.parametrize(
@@ -53,7 +56,7 @@ def test_spynnaker_maps_the_script_onto_our_cores_with_our_weights_and_delays(tm
 def test_nest_gives_the_emulators_spikes(tmp_path, neurons, delays):
     biased = replace(
         neurons,
-        equations=neurons.equations.replace("(I -", "(I + 0.002 -"),
+        equations=neurons.equations.replace("(I -", "(I + 0.03 -"),
         values={"v": np.linspace(-0.2, 0.49, 40)},
     )
     inputs = random_input()
