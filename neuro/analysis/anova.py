@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterable, Sequence
-from functools import reduce
 from itertools import combinations, product
 from typing import Any
 
@@ -106,11 +105,11 @@ def _checked(values: Array, groups: Array) -> tuple[Array, list[Any], Array]:
 
 def _contrasts(levels: Sequence[int], varied: Sequence[bool]) -> Array:
     """Orthonormal rows that span the interaction of the varied factors, averaged over the rest."""
-    parts = [
-        linalg.helmert(count, full=True)[slice(1, None) if varies else slice(1)]
-        for count, varies in zip(levels, varied, strict=True)
-    ]
-    return np.asarray(reduce(np.kron, parts, np.ones((1, 1))))
+    contrasts: Array = np.ones((1, 1))
+    for count, varies in zip(levels, varied, strict=True):
+        basis = linalg.helmert(count, full=True)
+        contrasts = np.kron(contrasts, basis[1:] if varies else basis[:1])
+    return contrasts
 
 
 def _test(
