@@ -15,6 +15,7 @@ from sklearn.svm import SVC, LinearSVC
 
 from neuro.analysis.transformers import RelativeBandPower
 from neuro.arrays import Array
+from neuro.encoders.base import evenly_chosen
 
 TITLES = {
     "snn": "Spiking network",
@@ -28,6 +29,7 @@ TITLES = {
     "logistic": "Logistic regression",
 }
 _MOST_COMPONENTS = 64
+_MOST_TRIALS_FOR_REFERENCE = 1000
 _MOST_TRIALS_FOR_EXACT_SVM = 4000
 
 
@@ -76,6 +78,18 @@ class Conditioner(TransformerMixin, BaseEstimator):
         return signals
 
 
+class _SampledTangentSpace(TransformerMixin, BaseEstimator):
+    """Finding the reference point takes many passes, so it uses only a part of a large set."""
+
+    def fit(self, X: Array, y: Array | None = None) -> "_SampledTangentSpace":
+        self.space_ = TangentSpace().fit(_loaded(evenly_chosen(X, _MOST_TRIALS_FOR_REFERENCE)))
+        return self
+
+    def transform(self, X: Array) -> Array:
+        parts = np.array_split(X, -(-len(X) // _MOST_TRIALS_FOR_REFERENCE))
+        return np.concatenate([self.space_.transform(_loaded(part)) for part in parts])
+
+
 def _amplitudes(bins: int) -> list[Any]:
     return [FunctionTransformer(binned_amplitudes, kw_args={"bins": bins}), StandardScaler()]
 
@@ -85,9 +99,7 @@ def _logistic() -> LogisticRegression:
 
 
 def _in_tangent_space(covariances: Any) -> Pipeline:
-    return make_pipeline(
-        Conditioner(), covariances, FunctionTransformer(_loaded), TangentSpace(), _logistic()
-    )
+    return make_pipeline(Conditioner(), covariances, _SampledTangentSpace(), _logistic())
 
 
 def _loaded(covariances: Array) -> Array:

@@ -17,7 +17,7 @@ from neuro.network import Spikes
 from neuro.settings import require_count
 from neuro.studies.baselines import make_baselines
 from neuro.studies.folds import DEFAULT_FOLDS, Fold
-from neuro.studies.parallel import Task, open_workers
+from neuro.studies.parallel import Task
 from neuro.studies.permutation import null_aucs, p_value
 from neuro.studies.problem import Problem
 from neuro.studies.scoring import Estimate, chance, class_evidence, score, summarise
@@ -116,7 +116,7 @@ def classify(
     # The longest tasks go first, so that the short ones fill the gaps.
     tasks: list[Task] = [_fit_on_all, *(partial(_test_cube, fold) for fold in problem.folds)]
     tasks += [partial(_test_baseline, name, fold) for name in baselines for fold in problem.folds]
-    with open_workers(problem, n_jobs, scheduler) as workers:
+    with problem.workers(n_jobs, scheduler) as workers:
         (model, activity), *tested = workers.results(tasks, "Cross-validating")
         null = null_aucs(problem, permutations, workers)
 

@@ -23,6 +23,7 @@ Task: TypeAlias = Callable[[Any], Any]
 _Outcome: TypeAlias = tuple[int, Any, list[tuple[type[Warning], str]]]
 
 _CONNECT_SECONDS = 10
+_WORKER_BYTES = 400 * 2**20
 # Thread limits, warning filters and Brian2's device all belong to the whole process.
 _ONE_TASK_AT_A_TIME = threading.RLock()
 
@@ -52,11 +53,19 @@ class Workers:
 
 
 @contextmanager
-def open_workers(shared: Any, n_jobs: int = 1, scheduler: str | None = None) -> Iterator[Workers]:
-    """Workers that pass `shared` to every task: `n_jobs` local ones, or those of a scheduler."""
+def open_workers(
+    shared: Any, n_jobs: int = 1, scheduler: str | None = None, *, task_bytes: int = 0
+) -> Iterator[Workers]:
+    """Workers that pass `shared` to every task: `n_jobs` local ones, or those of a scheduler.
+
+    A negative `n_jobs` starts no more workers than memory holds, given `task_bytes` for each.
+    """
     if n_jobs == 0:
         raise InputError("The number of jobs is 0. Give a number of cores, or -1 for all.")
     if scheduler is None:
+        if n_jobs < 0:
+            room = psutil.virtual_memory().available // (_WORKER_BYTES + task_bytes)
+            n_jobs = max(1, min(joblib.effective_n_jobs(n_jobs), room))
         yield Workers(partial(_on_joblib, shared, n_jobs))
         return
     with _connect(scheduler) as client, warnings.catch_warnings():
@@ -68,7 +77,7 @@ def open_workers(shared: Any, n_jobs: int = 1, scheduler: str | None = None) -> 
 
 def _on_joblib(shared: Any, n_jobs: int, tasks: Sequence[Task]) -> Iterator[_Outcome]:
     pool = joblib.Parallel(
-        n_jobs,
+        min(n_jobs, len(tasks)),
         return_as="generator_unordered",
         batch_size=1,
         initializer=_end_with,

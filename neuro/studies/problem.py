@@ -1,6 +1,7 @@
 """A classification problem, checked and split, as `classify` and `tune` send it to workers."""
 
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from neuro.errors import InputError, MissingDependencyError
 from neuro.io.trials import Trials, column_name
 from neuro.models.classifier import CubeClassifier
 from neuro.studies.folds import Fold, fold_numbers, make_folds
+from neuro.studies.parallel import Workers, open_workers
 from neuro.studies.pitfalls import cube_warnings, data_warnings
 
 
@@ -65,6 +67,11 @@ class Problem:
         """The data, labels and groups of some trials, as `fit` takes them."""
         groups = None if self.groups is None else self.groups[indices]
         return self.trials.data[indices], self.labels[indices], groups
+
+    def workers(self, n_jobs: int, scheduler: str | None) -> AbstractContextManager[Workers]:
+        """Workers whose tasks are functions of this problem."""
+        copies = 4  # of the data, as a fold's slices and features come to
+        return open_workers(self, n_jobs, scheduler, task_bytes=copies * self.trials.data.nbytes)
 
     def model(self, settings: Mapping[str, Any] | None = None) -> CubeClassifier:
         """A fresh, unfitted model, with `settings` in place of the template's."""

@@ -83,13 +83,18 @@ def test_inner_and_final_searches_agree_with_grid_search_cv(grid):
     assert grid.final.best()[1] == pytest.approx(grid.points.score.max())
 
 
-def test_encoders_readouts_and_the_inhibitory_share_can_be_searched():
-    space = {
-        "encoder": ["tbr", "sigma-delta"],
-        "readout": ["desnn", "counts"],
-        "inhibitory_share": [0.2],
-    }
-    found = tune(WEAK, "condition", space=space, nested=False, n_folds=2, **SMALL)
+@pytest.mark.parametrize(
+    ("preset", "space"),
+    [
+        ("neucube", {"encoder": ["tbr", "sigma-delta"], "readout": ["desnn", "counts"]}),
+        ("neucube", {"inhibitory_share": [0.1, 0.9], "refractory": [2, 0, 7], "leak": [0.2]}),
+        ("auto", {"leak": [0.1, 0.5]}),
+    ],
+)
+def test_other_settings_score_as_in_grid_search_cv(preset, space):
+    found = tune(
+        WEAK, "condition", space=space, nested=False, n_folds=2, **SMALL | {"preset": preset}
+    )
     expected = scikit_learn_search(found.problem, space, slice(None))
     assert all(each in tried(found.final) for each in expected)
 

@@ -1,15 +1,17 @@
 """One task of a search: train some cubes without some folds, and score every readout on them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from sklearn.preprocessing import FunctionTransformer
 
 from neuro.arrays import Array
 from neuro.backends.simulation import simulate
+from neuro.encoders.base import Encoder
 from neuro.models.cube import Cube
-from neuro.models.recipe import Recipe, batches
+from neuro.models.recipe import CUBE_SETTINGS, Recipe, batches
 from neuro.readouts.base import Readout
 from neuro.readouts.desnn import DeSNN, FiringSummary
 from neuro.studies.folds import fold_numbers
@@ -18,6 +20,7 @@ from neuro.studies.scoring import METRICS
 from neuro.studies.tune.desnn_grid import desnn_evidence
 from neuro.studies.tune.space import Point, model_settings
 
+_OF_NEURON = {"threshold": "v_threshold", "leak": "leak", "refractory": "held_steps"}
 _ENCODED = FunctionTransformer()
 """Stands in for the encoder where the trials are spikes already."""
 
@@ -43,8 +46,9 @@ def score_cubes(
         encoder = recipes[0].fit_encoder(training)
         inputs = np.ascontiguousarray(encoder.transform(data))
         training_inputs = inputs[train]
-        for index, recipe in zip(members, recipes, strict=True):
-            cube = recipe.train(recipe.build_cube(encoder, training), _ENCODED, training_inputs)
+        untrained = _untrained_cubes(recipes, encoder, training)
+        for index, recipe, initial in zip(members, recipes, untrained, strict=True):
+            cube = recipe.train(initial, _ENCODED, training_inputs)
             # Other readouts may depend on the cube's wiring.
             if not (models and all(isinstance(model, DeSNN) for model in models)):
                 models = [_with(recipe, point).make_readout(encoder, cube) for point in readouts]
@@ -57,6 +61,22 @@ def score_cubes(
 
 def _with(recipe: Recipe, point: Point) -> Recipe:
     return replace(recipe, settings={**recipe.settings, **model_settings(point)})
+
+
+def _untrained_cubes(recipes: Sequence[Recipe], encoder: Encoder, X: Array) -> Iterator[Cube]:
+    """Each recipe's cube. Those that differ only in their neurons' numbers are wired once."""
+    wired: dict[tuple[Any, ...], Cube] = {}
+    for recipe in recipes:
+        given = recipe.settings
+        # Other presets calibrate weights to the neurons, and no refractory period is another model.
+        if type(recipe) is not Recipe or given.get("refractory") == 0:
+            yield recipe.build_cube(encoder, X)
+            continue
+        wiring = tuple(given.get(name) for name in CUBE_SETTINGS if name not in _OF_NEURON)
+        if wiring not in wired:
+            wired[wiring] = recipe.build_cube(encoder, X)
+        numbers = {held: given[name] for name, held in _OF_NEURON.items() if name in given}
+        yield replace(wired[wiring], network=wired[wiring].network.with_values("cube", **numbers))
 
 
 def _evidence(

@@ -19,7 +19,7 @@ from neuro.models.classifier import PRESETS, CubeClassifier
 from neuro.settings import require, require_count
 from neuro.studies.checkpoint import Checkpoint, digest, open_checkpoint
 from neuro.studies.folds import DEFAULT_FOLDS, fold_numbers
-from neuro.studies.parallel import Workers, open_workers
+from neuro.studies.parallel import Workers
 from neuro.studies.problem import Problem
 from neuro.studies.scoring import METRICS, Estimate, chance, score, summarise
 from neuro.studies.tune.samplers import make_sampler
@@ -110,7 +110,7 @@ def tune(
     outer = list(range(len(problem.folds))) if nested else []
     _check_inner_folds(problem, outer)
     path = None if checkpoint is None else Path(checkpoint)
-    with open_workers(problem, n_jobs, scheduler) as workers:
+    with problem.workers(n_jobs, scheduler) as workers:
         workers.results([partial(_try_each_value, searched)], "Checking the settings")
         with open_checkpoint(path, _identity(problem), overwrite) as saved:
             scorer = Scorer(searched.readouts, metric, workers, saved)
