@@ -50,6 +50,11 @@ def alpha(time: Array, tau: float) -> Array:
     return np.asarray(since * np.exp(1 - since))
 
 
+def alpha_area(tau: float, dt: float) -> float:
+    """The sum of the alpha kernel over all steps."""
+    return float(alpha(np.array(dt), tau) / (1 - np.exp(-dt / tau)) ** 2)
+
+
 def alpha_sections(tau: float, dt: float) -> Array:
     """The alpha kernel as a filter of one second-order section."""
     kept = np.exp(-dt / tau)

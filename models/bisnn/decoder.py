@@ -46,7 +46,7 @@ class BISNNDecoder(BaseEstimator):
         bands: Some of slow, theta, alpha, beta, gamma and high-gamma. "auto" uses them together,
             and "paper" the one that validates best. None, here and below, leaves it to the preset.
         readout: "least-squares", or eSPANNet's "average" or "majority".
-        signed: Whether eSPANNet has a rising and a falling population for each target.
+        signed: Whether eSPANNet has populations for above and below each target's mean.
         max_members: The bound on each of eSPANNet's populations.
         cube: False gives the readout the encoder's spikes, which the paper calls eSPANNet.
         neuron: The cube's neurons, "lif" or "izhikevich".

@@ -5,25 +5,25 @@ from typing import Any
 import numpy as np
 
 from neuro.arrays import Array
-from neuro.encoders import TBR, StepForward
+from neuro.encoders import TBR
+from neuro.encoders.level import sigma_delta
 from neuro.models.bisnn.output import Members, Output
 from neuro.models.espannet import ESPANNet
-from neuro.models.span import alpha_sections
+from neuro.models.span import alpha_area, alpha_sections
 
 _EXAMPLE_SECONDS = 10.0  # about one grasp and lift
 _EPOCHS = 15
 _ACTIVITY_SECONDS = 0.1
-_RETURN_SECONDS = 2.0
-_LEVELS = 4  # thresholds in a standard deviation of a signed target
+_SIGNED_THRESHOLD = 0.25  # standard deviations
 
 
 class EvolvingReadout:
     """Encodes each target by its threshold, and decodes from that threshold and its initial value.
 
-    Unsigned, as in the paper, a spike does not say which way the target moved. It then adds one
-    threshold times an alpha kernel. Signed, a target has a rising and a falling population, whose
-    spikes add and take away one threshold; the sum returns to the initial value over seconds, since
-    a stream has no trials at whose start it could be reset.
+    A spike of a population stands for one threshold times an alpha kernel, added to the initial
+    value. Unsigned, as in the paper, a target spikes when it changes by more than the threshold,
+    either way. Signed, its initial value is its mean, and two populations fire as often as it takes
+    to build the signal above and below that.
     """
 
     def __init__(self, *, signed: bool, **settings: Any) -> None:
@@ -37,14 +37,13 @@ class EvolvingReadout:
         targets = [_filled(target) for _, target in recordings]
         if not len(self.threshold):
             joined = np.hstack(targets)
-            self.initial = joined[:, 0]
-            self.threshold = TBR().fit(joined[None]).scale_
-            if self.signed:  # a threshold from single steps would be too fine to follow
-                self.threshold = np.maximum(self.threshold, joined.std(axis=1) / _LEVELS)
-        encoder = (StepForward if self.signed else TBR)(signed=self.signed)
-        encoder.scale_ = self.threshold
+            if self.signed:
+                self.initial = joined.mean(axis=1)
+                self.threshold = _SIGNED_THRESHOLD * joined.std(axis=1)
+            else:
+                self.initial, self.threshold = joined[:, 0], TBR().fit(joined[None]).scale_
         for (inputs, _), target in zip(recordings, targets, strict=True):
-            desired = encoder.transform(target[None])[0]
+            desired = self._encode(target)
             count = max(1, round(inputs.shape[1] * self.net.dt / _EXAMPLE_SECONDS))
             for example in zip(
                 np.array_split(inputs, count, axis=1),
@@ -76,6 +75,14 @@ class EvolvingReadout:
         net.examples_ = [(inputs, desired) for inputs, desired in state["examples"]]
         net.n_populations_ = len(self.threshold) * (1 + self.signed)
 
+    def _encode(self, target: Array) -> Array:
+        threshold = np.where(self.threshold > 0, self.threshold, np.inf)[:, None]
+        if not self.signed:
+            return np.asarray(np.abs(np.diff(target, prepend=target[:, :1])) > threshold)
+        area = alpha_area(_ACTIVITY_SECONDS, self.net.dt)
+        pulses = sigma_delta((target - self.initial[:, None]) / (threshold * area))
+        return np.vstack([pulses > 0, pulses < 0])
+
     def _members(self) -> Members:
         net, targets = self.net, len(self.threshold)
         weights, voters = net.weights_[net.selected_], net.population_[net.selected_]
@@ -84,13 +91,9 @@ class EvolvingReadout:
         validation = validation / np.bincount(target, minlength=targets).clip(1)
         if not len(weights):  # no target ever moved, but a population needs a neuron
             weights, voters, target = np.zeros((1, weights.shape[1])), np.full(1, -1), np.zeros(1)
-        if self.signed:
-            kernel = np.array([[1, 0, 0, 1, -np.exp(-net.dt / _RETURN_SECONDS), 0]])
-            steps = np.concatenate([self.threshold, -self.threshold])
-        else:
-            kernel, steps = alpha_sections(_ACTIVITY_SECONDS, net.dt), self.threshold
+        steps = np.append(self.threshold, -self.threshold) if self.signed else self.threshold
         output = Output(
-            kernels=kernel[None],
+            kernels=alpha_sections(_ACTIVITY_SECONDS, net.dt)[None],
             weights=steps[None] / max(1, net.vote_window()),  # a majority lasts for its window
             target=np.arange(len(steps)) % targets,
             initial=self.initial,

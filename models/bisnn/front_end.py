@@ -85,6 +85,9 @@ class FrontEnd:
         for mixing, sections in zip(bands.mixing, bands.filters(), strict=True):
             filtered = (sosfilt(sections, changes(each.T), axis=0)[::2] for each in signals)
             mixing[:] = mixing @ _whitening(mixing @ sum(x.T @ x for x in filtered) @ mixing)
+        # Otherwise a flat channel would carry rounding errors, scaled up to look like a signal.
+        flat = ~np.any([changes(each.T).any(axis=0) for each in signals], axis=0)
+        bands.mixing[:, flat] = bands.mixing[:, :, flat] = 0
         levels = _levels(bands, signals)
         floor = _FLOOR * np.median(np.abs(levels), axis=0)
         floor[floor == 0] = 1

@@ -18,7 +18,7 @@ from scipy.optimize import nnls
 from neuro.analysis.correlation import pearson
 from neuro.arrays import Array
 from neuro.models.bisnn.output import Members, Output
-from neuro.models.span import SpanLayer, alpha, alpha_filter, alpha_sections
+from neuro.models.span import SpanLayer, alpha_area, alpha_filter, alpha_sections
 
 FOLDS = 4
 _STRETCHES = 12
@@ -82,7 +82,7 @@ class LeastSquaresReadout:
         kernel = (_FIT_SECONDS, _BIN_STEPS * self.layer.dt)
         # The filter delays by one bin, so a bin's features belong to its first step.
         features = alpha_filter(counts.T / _BIN_STEPS - rates[:, None], *kernel).T
-        features = (features / _area(*kernel)).astype(np.float32)
+        features = (features / alpha_area(*kernel)).astype(np.float32)
         folds = interleaved_folds(len(counts))
         drives = self._drives(features, targets[:, ::_BIN_STEPS], folds)
 
@@ -132,7 +132,7 @@ class LeastSquaresReadout:
     def _tuned(self, drives: Array, rates: Array) -> tuple[Array, Array]:
         """The members' weights and biases, from the drives' weights on firing rates."""
         start, gap = np.tile(_TUNING, (2, 1)).T
-        gain = 1 / (gap * _area(self.layer.tau, self.layer.dt))
+        gain = 1 / (gap * alpha_area(self.layer.tau, self.layer.dt))
         weights = drives[:, None] * (_SIGNS * gain)[:, None]
         bias = -weights @ rates - start * gain
         return weights.reshape(-1, len(rates)), bias.ravel()
@@ -159,11 +159,6 @@ class LeastSquaresReadout:
             limits=np.array([np.nanmin(targets, axis=1), np.nanmax(targets, axis=1)]),
         )
         return output, np.array(validation)
-
-
-def _area(tau: float, dt: float) -> float:
-    """The sum of the alpha kernel over all steps."""
-    return float(alpha(np.array(dt), tau) / (1 - np.exp(-dt / tau)) ** 2)
 
 
 def _nonzero(divisor: Array) -> Array:

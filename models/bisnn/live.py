@@ -17,8 +17,8 @@ def held(values: Array, before: Array, stride: int, phase: int, samples: int) ->
 
     `phase` samples of the first step came earlier, and `before` is the value until it completes.
     """
-    latest = np.arange(phase + 1, phase + samples + 1) // stride
-    return np.asarray(np.concatenate([before[:, None], values], axis=1)[:, latest])
+    repeated = np.concatenate([before[:, None], values], axis=1).repeat(stride, axis=1)
+    return repeated[:, phase + 1 : phase + samples + 1]
 
 
 class LiveDecoder:
@@ -38,7 +38,7 @@ class LiveDecoder:
         samples, before = chunk.shape[1], self.latest
         if not samples:
             return np.empty((len(before), 0))
-        complete = np.isfinite(chunk).all()
+        complete = np.count_nonzero(np.isfinite(chunk)) == chunk.size
         if not (complete or self.in_gap):
             warnings.warn(
                 "Samples are missing (NaN or infinite). Decoding goes on without them.",

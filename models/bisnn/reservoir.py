@@ -60,7 +60,9 @@ def trained_cube(
         backend=backend,
     )
     if neuron == "izhikevich":
-        network = cube.network.replacing(izhikevich("cube", n_neurons, time_unit=dt * second))
+        # Fast-spiking, since the regular-spiking neuron adapts until Euler's method is unstable.
+        neurons = izhikevich("cube", n_neurons, a=0.1, d=2.0, time_unit=dt * second)
+        network = cube.network.replacing(neurons)
         for projection in network.projections:
             weights = _MILLIVOLTS_A_WEIGHT * projection.values["w"]
             network = network.with_values(projection.name, w=weights)

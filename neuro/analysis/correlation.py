@@ -25,15 +25,14 @@ def delayed(actual: Array, decoded: Array, lag: int) -> tuple[Array, Array]:
     return actual[..., max(-lag, 0) :][..., :length], decoded[..., max(lag, 0) :][..., :length]
 
 
-def circular_null(actual: Array, decoded: Array, least: int) -> Array:
-    """Pearson's r at every circular shift of `least` samples or more, either way.
+def circular_null(actual: Array, decoded: Array) -> Array:
+    """Pearson's r at every circular shift, starting with none.
 
     A shift keeps each signal's own time structure and breaks the link between them.
     """
     known = np.isfinite(actual) & np.isfinite(decoded)
-    samples = actual.shape[-1]
     spectrum = rfft(_unit(actual, known)).conj() * rfft(_unit(decoded, known))
-    return np.asarray(irfft(spectrum, samples)[..., least : samples - least + 1])
+    return np.asarray(irfft(spectrum, actual.shape[-1]))
 
 
 def _unit(signal: Array, known: Array) -> Array:

@@ -47,14 +47,14 @@ def _lead(result: Decoding) -> str:
     means, targets = result.mean_pearson(), result.model.targets_
     what = targets[0] if len(targets) == 1 else f"{len(targets)} targets"
     own = result.scores[result.scores["method"] == "bisnn"]
-    above = int((own["p"] < 0.05).sum())
-    verdict = f"It is above chance for {above} of {len(targets)}."
+    chance = f"p < 0.05 for {(own['p'] < 0.05).sum()} of them"
     if len(targets) == 1:
-        verdict = "That is above chance." if above else "That cannot be told from chance."
+        chance = f"p = {own['p'].iloc[0]:.2g}"
     return (
         f"BI-SNN decodes {what} in unseen data with {'a mean ' * (len(targets) > 1)}"
-        f"r = {means['bisnn']:.2f}. {verdict} eSPANNet gives {means['espannet']:.2f}, the GLM "
-        f"{means['glm']:.2f} and band-power ridge {means['ridge']:.2f}."
+        f"r = {means['bisnn']:.2f} ({chance} against circular shifts). eSPANNet gives "
+        f"{means['espannet']:.2f}, the GLM {means['glm']:.2f} and band-power ridge "
+        f"{means['ridge']:.2f}."
     )
 
 
@@ -69,8 +69,7 @@ def _add_scores(page: Page, result: Decoding) -> None:
     page.table(
         table,
         "Pearson's r at lag 0. Chance and p come from shifting BI-SNN's output round the test, and "
-        "are not corrected for the number of targets. A task with a steady rhythm raises chance, "
-        "since a shift by whole cycles fits too.",
+        "are not corrected for the number of targets.",
     )
     page.text(
         "eSPANNet is BI-SNN without the cube. The GLM is least squares on the band signals that "

@@ -233,6 +233,12 @@ def _cautions(data: DecodingData, training: list[Series], actual: Array) -> list
     cautions = []
     if flat := _constant(data.targets, actual):
         cautions.append(f"{listed(flat)} never changes in the test, so its r is given as 0.")
+    if regular := np.array(data.targets)[decode_scores.periodic(actual)].tolist():
+        cautions.append(
+            f"{listed(regular)} repeats at a steady pace, so a shift by whole cycles fits as well "
+            "as none. The test against chance then has little power, and a decoder with a memory "
+            "can gain from the rhythm itself."
+        )
     if (seconds := known.shape[1] / data.info["sfreq"]) < _SHORT_SECONDS:
         cautions.append(
             f"There are only {seconds:.0f} s of training data. Scores that rest on a few movements "

@@ -66,7 +66,9 @@ class LinearDecoder:
                 for result, test in zip(decoded, tests, strict=True):
                     windowed = self._windowed(test, seconds, floor)
                     result[better] = model.predict(_standardised(windowed, mean, spread)).T
-        return decoded, float(best.mean())
+        # As in BI-SNN, an artefact cannot take the output beyond the range of the training data.
+        limits = np.nanmin(targets, axis=1)[:, None], np.nanmax(targets, axis=1)[:, None]
+        return [result.clip(*limits) for result in decoded], float(best.mean())
 
     def _windowed(self, features: Array, seconds: float, floor: Array) -> Array:
         steps = max(1, round(seconds / self.dt))

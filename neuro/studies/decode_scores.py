@@ -12,7 +12,7 @@ from neuro.models.bisnn import BISNNDecoder
 
 PAPER_LAG_SECONDS = 0.1
 _SHOWN_LAG_SECONDS = 0.5
-_LEAST_SHIFT_SECONDS = 3.0
+_SELF_LIKENESS = 0.9
 
 
 def score_table(
@@ -28,11 +28,10 @@ def score_table(
     share of shifts that do as well. The paper's figures are the best over the lags within 100 ms
     and, for a method in `rivals`, over the outputs of all its bands.
     """
-    least = min(round(_LEAST_SHIFT_SECONDS / dt), actual.shape[1] // 4)
     reach = round(PAPER_LAG_SECONDS / dt)
     tables = []
     for method, signals in decoded.items():
-        r, null = pearson(actual, signals), circular_null(actual, signals, least)
+        r, null = pearson(actual, signals), circular_null(actual, signals)
         pairs = [
             delayed(actual, rival, lag)
             for rival in rivals.get(method, [signals])
@@ -43,12 +42,19 @@ def score_table(
             "method": method,
             "pearson": r,
             "chance_95": np.percentile(null, 95, axis=1),
-            "p": (1 + (null >= r[:, None] - 1e-12).sum(axis=1)) / (1 + null.shape[1]),
+            "p": (null >= null[:, :1] - 1e-12).mean(axis=1),
             "paper_centred": np.max([pearson(*pair) for pair in pairs], axis=0),
             "paper_uncentred": np.max([cosine(*pair) for pair in pairs], axis=0),
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
+
+
+def periodic(actual: Array) -> Array:
+    """Whether each target, shifted until it is unlike itself, comes to be nearly itself again."""
+    likeness = circular_null(actual, actual)[:, : actual.shape[1] // 2]
+    parted = np.logical_or.accumulate(likeness < 0, axis=1)
+    return np.asarray((parted & (likeness > _SELF_LIKENESS)).any(axis=1))
 
 
 def lag_table(actual: Array, decoded: Mapping[str, Array], dt: float) -> pd.DataFrame:

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from scipy.io import savemat
+
+from neuro.analysis.correlation import pearson
+from neuro.brain.grasp_and_lift import simulate_grasp_and_lift
+from neuro.errors import InputError
+from neuro.io import Study, load_recording
+from neuro.io.way_eeg_gal import read_way_eeg_gal
+from neuro.models.bisnn import BISNNDecoder
+from neuro.studies.decode_baselines import glm
+from neuro.studies.decode_data import load_series
+
+
+def part(signal, names, rate):
+    return {"sig": signal.T, "names": np.array(names, object), "samplingrate": rate}
+
+
+def test_parts_at_three_rates_come_onto_the_eegs_clock(tmp_path):
+    fast = np.arange(16000) / 4000
+    burst = (fast > 2) * np.sin(2 * np.pi * 130 * fast)
+    series = {
+        "eeg": part(np.random.default_rng(0).normal(20, 5, (2, 2000)), ["C3", "C4"], 500),
+        "emg": part(3 + burst[None], ["Anterior Deltoid"], 4000),
+        "kin": part(np.arange(400.0)[None] / 100, ["Px1 - position x sensor 1"], 100),
+    }
+    savemat(tmp_path / "HS_P1_S1.mat", {"hs": series})
+    recording = load_recording(tmp_path / "HS_P1_S1.mat")
+    assert (recording.channels, recording.sfreq) == (["C3", "C4"], 500)
+    np.testing.assert_allclose(recording.data, 1e-6 * series["eeg"]["sig"].T)
+    muscle, position = recording.signals(["Anterior Deltoid", "Px1"])
+    np.testing.assert_allclose(muscle[[500, 1500]], [0, 2 / np.pi], atol=0.01)
+    np.testing.assert_allclose(position[:1990], np.arange(1990) / 500, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("series", "message"),
+    [
+        ({"emg": 1}, "no hs.eeg"),
+        ({"eeg": part(np.ones((3, 9)), ["C3", "C4"], 500)}, r"shape \(9, 3\)"),
+    ],
+)
+def test_malformed_series_is_refused(tmp_path, series, message):
+    savemat(tmp_path / "HS.mat", {"hs": series})
+    with pytest.raises(InputError, match=message):
+        read_way_eeg_gal(tmp_path / "HS.mat")
+
+
+@pytest.mark.parametrize("coupling", [1, 0])
+def test_default_matches_the_glm_and_finds_nothing_without_coupling(tmp_path, coupling):
+    simulate_grasp_and_lift(110, coupling=coupling).save(tmp_path / "HS.mat")
+    data = load_series([tmp_path / "HS.mat"], ["all"], Study())
+    signal, targets, cut = data.series[0].signal, data.series[0].targets, 25_000
+    assert (len(signal), len(data.muscles), len(targets)) == (32, 5, 29)
+    decoder = BISNNDecoder(data.info, n_neurons=400).fit(signal[:, :cut], targets[:, :cut])
+    r = decoder.score(signal[:, cut:], targets[:, cut:])
+    if coupling:
+        (linear,), _ = glm(decoder.front_end_).fit_predict(
+            [signal[:, :cut]], targets[:, 4:cut:5], [signal[:, cut:]]
+        )
+        assert r > max(0.3, pearson(linear, targets[:, cut + 4 :: 5]).mean())
+    else:
+        assert abs(r) < 0.15

@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+from scipy.stats import pearsonr
+
+from neuro.analysis.correlation import circular_null, pearson
+from neuro.analysis.onsets import OnsetDetector, score_onsets
+from neuro.studies.decode_baselines import band_power_ridge, glm
+from neuro.studies.decode_scores import lag_table, periodic, score_table
+from tests.decoding.conftest import SFREQ
+
+
+def test_pearson_and_its_null_match_scipy():
+    first, second = np.random.default_rng(0).normal(size=(2, 101))
+    shifted = [pearsonr(first, np.roll(second, -by))[0] for by in range(101)]
+    np.testing.assert_allclose(circular_null(first, second), shifted, atol=1e-12)
+    first[0] = np.nan
+    assert pearson(first, second) == pytest.approx(pearsonr(first[1:], second[1:])[0])
+    assert pearson(np.full(101, 0.1), second) == 0
+
+
+def test_a_late_output_peaks_at_a_positive_lag_and_flatters_the_papers_figure():
+    actual = np.random.default_rng(0).normal(size=(1, 2000))
+    decoded = {"late": np.roll(actual, 5)}
+    lags = lag_table(actual, decoded, 0.01)
+    assert lags["lag_ms"][lags["late"].idxmax()] == pytest.approx(50)
+    row = score_table(["x"], actual, decoded, {}, 0.01).iloc[0]
+    assert abs(row["pearson"]) < 0.1
+    assert row["p"] > 0.05
+    assert row["paper_centred"] == pytest.approx(1)
+
+
+def test_only_a_steady_rhythm_counts_as_periodic():
+    irregular = np.repeat(np.random.default_rng(0).random(40) > 0.5, 50)
+    steady = np.arange(2000) // 100 % 2
+    assert periodic(np.array([irregular, steady], float)).tolist() == [False, True]
+
+
+def test_onsets_need_a_return_to_rest():
+    signal = np.array([1, 0, 0, 1, 0.4, 1, 0, 0, np.nan, 1])
+    assert OnsetDetector(0.25, 0.5)(signal, dt=1.0).tolist() == [3, 9]
+
+
+def test_hits_false_alarms_and_delay():
+    scores = score_onsets(np.array([10, 20, 30, 40]), np.array([10.2, 10.9, 25, 30.4]), 120)
+    assert (scores["hit_rate"], scores["false_alarms_per_minute"]) == (0.5, 1.0)
+    assert scores["median_delay_ms"] == pytest.approx(300)
+
+
+def test_baselines_decode_and_are_causal(decoders, training, unseen):
+    signal, cut = unseen[0], 2000
+    for baseline in (glm(decoders["auto"].front_end_), band_power_ridge(SFREQ, len(signal))):
+        (whole, start), _ = baseline.fit_predict(
+            [training[0]], training[1][:, 1::2], [signal, signal[:, :cut]]
+        )
+        assert pearson(whole[0], unseen[1][0, 1::2]) > 0.7
+        np.testing.assert_allclose(start, whole[:, : cut // 2], atol=1e-9)
