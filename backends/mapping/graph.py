@@ -110,4 +110,4 @@ def _along_slowest_mode(links: sparse.csr_array) -> Array:
     degree = np.maximum(np.asarray(links.sum(axis=1)).ravel(), 1)
     for _ in range(_SMOOTHING_ROUNDS):
         position = (position + links @ position / degree) / 2
-    return np.lexsort((position, component))
+    return np.asarray(np.lexsort((position, component)))

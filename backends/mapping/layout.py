@@ -71,7 +71,8 @@ def map_network(network: Network, chip: Chip) -> Layout:
     graph = Graph.of(network)
     most = {name: _most_neurons(network, chip, name) for name in graph.members}
     by_group = partition(graph, chip, most)
-    members, rows, core_of = [], [], {}
+    members: list[Array] = []
+    rows, core_of = [], {}
     for name, own in by_group.items():
         core_of[name] = np.zeros(len(graph.members[name]), int)
         for neurons in own:

@@ -11,7 +11,7 @@ from neuro.backends.lowering import Constraints
 from neuro.backends.spinnaker.cells import FRACTION_BITS, Cells
 from neuro.network import Operation, Population
 
-ONE = 2**FRACTION_BITS
+ONE: int = 2**FRACTION_BITS
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Arithmetic:
     def factor(self, share: Array) -> Array:
         """A decay factor as the statements take it."""
         if self.fixed and self.constraints.decay:
-            return np.rint(share * ONE).astype(np.int32)
+            return np.asarray(np.rint(share * ONE), np.int32)
         return share
 
     def relaxed(self) -> str:

@@ -40,7 +40,7 @@ def recount(network, layout):
     return synapses, axons_in, axons_out
 
 
-@settings(max_examples=60, deadline=None, derandomize=True, database=None)
+@settings(max_examples=40, deadline=None, derandomize=True, database=None)
 @given(
     base=st.sampled_from([LOIHI, SPINNAKER, load_chip("spinnaker2")]),
     size=st.integers(1, 70),

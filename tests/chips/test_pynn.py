@@ -69,7 +69,7 @@ def test_nest_gives_the_emulators_spikes(tmp_path, neurons, delays):
 
 
 def test_on_nest_an_exponential_synapse_without_delay_is_one_step_late(tmp_path):
-    neurons, inputs = current_lif("cube", 40, refractory=2), random_input()
+    neurons, inputs = current_lif("cube", 40, refractory=2), random_input(1)
     _, notes = exported(tmp_path, random_network(neurons), inputs)
     assert any("one step late" in note for note in notes)
     assert run_script(tmp_path, "--on", "nest", "--out", "nest.npz")["spike_f1"] < 0.9

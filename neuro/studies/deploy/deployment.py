@@ -53,8 +53,10 @@ class Deployment:
         return [*self.fit.overflow, *self._readout_cautions(self.fit.spike_f1)]
 
     def _readout_cautions(self, spike_f1: float) -> list[str]:
-        # lava-fixed gives the spikes of loihi2.
-        fitted_on = str(getattr(self.model, "backend", self.target)).replace("lava-fixed", "loihi2")
+        if self.model is None:
+            return []
+        fitted_on = getattr(self.model, "summary_", {}).get("backend", self.model.backend)
+        fitted_on = "loihi2" if fitted_on == "lava-fixed" else fitted_on  # the same spikes
         if fitted_on == self.target:
             return []
         if fitted_on not in ("auto", "lava", *CPU_NAMES):
