@@ -43,7 +43,7 @@ def bandpower_page(study: BandPowerStudy) -> Page:
         page.figure(
             _auc_grid(rows) if places is None else _auc_maps(rows, places),
             f"Cross-validated AUC of an SVM on one band of one channel; {marked}. Chance is 0.5. "
-            "Values below it mean that training and test people differed in opposite directions.",
+            "Values below it mean that training and test data differed in opposite directions.",
             save_as=f"auc_{number}",
         )
         tests = " or ".join(rows["test"].unique())
@@ -71,8 +71,8 @@ def _lead(study: BandPowerStudy) -> str:
         )
     p, corrected = study.midline["p"], study.midline["p_fdr"]
     return (
-        f"{lead} Of {p.count()} t-tests in the table of means, {(p <= 0.05).sum()} have p ≤ 0.05, "
-        f"and {(corrected <= 0.05).sum()} after FDR correction."
+        f"{lead} In the table of means, p ≤ 0.05 in {(p <= 0.05).sum()} of {p.count()} t-tests, "
+        f"and in {(corrected <= 0.05).sum()} after FDR correction."
     )
 
 

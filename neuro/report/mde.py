@@ -45,7 +45,9 @@ def mde_page(study: MDEStudy) -> Page:
     if len(found):
         page.table(
             _test_table(found),
-            f"Discoveries. Energies are in {study.unit}, summed over the window.",
+            f"Discoveries. Energies are in {study.unit}, summed over the window. A strong, brief "
+            "effect changes its period's graph and so every window on it: read its time from the "
+            "smallest p-values.",
         )
     else:
         page.text("No window is a discovery. The figures are descriptive.")
@@ -92,7 +94,12 @@ def _lead(study: MDEStudy) -> str:
         runs = rows.groupby((rows["start_ms"] != rows["stop_ms"].shift()).cumsum())
         spans = [_span(run["start_ms"].min(), run["stop_ms"].max()) for _, run in runs]
         stretches.append(f"{measure} at {', '.join(spans)} ({a} against {b})")
-    return f"{lead}: {'; '.join(stretches)}." if 0 < len(stretches) <= _MOST_NAMED else f"{lead}."
+    if 0 < len(stretches) <= _MOST_NAMED:
+        lead += f": {'; '.join(stretches)}"
+    if len(found) > 1:
+        top = found.loc[found["p"].idxmin()]
+        lead += f". The clearest is {top['measure']} at {_span(top['start_ms'], top['stop_ms'])}"
+    return f"{lead}."
 
 
 def _span(start_ms: float, stop_ms: float) -> str:

@@ -180,7 +180,7 @@ def _cautions(
     elif (fewest := _fewest_people(design, design["class"].unique())) < _FEW_PEOPLE:
         yield (
             f"A class is in only {fewest} values of {group}, so there are fewer than 5 folds and "
-            "the tests have little power. If these are runs of one person, use --single-trials."
+            "the t-tests have little power. Runs of one person are best analysed as single trials."
         )
     if flat.any():
         names = np.array(trials.channels)[flat.any(axis=0)]

@@ -19,7 +19,7 @@ TIMES = np.arange(-25, 100) / 250
 DESIGN = {"subject": "subject", "condition": "condition", "contrasts": [("shape", "bind")]}
 
 
-def cohort(effect=4.0, seed=0):
+def cohort(effect=2.0, seed=0):
     """19 people. In the condition shape, occipital channels share a wave at 100-140 ms."""
     metadata = pd.MultiIndex.from_product(
         [range(19), ["shape", "bind", "rest"]], names=["subject", "condition"]
@@ -38,10 +38,9 @@ def study():
 def test_a_planted_occipital_effect_is_found_at_its_time(study):
     parents = study.weights[study.weights["discovery"]]
     assert set(zip(parents["a"], parents["period"], strict=True)) == {("shape", "0-200 ms")}
-    occipital = study.energies[study.energies["measure"] == "MDE occipital"]
-    strongest = occipital.nsmallest(2, "p")
-    assert sorted(strongest["start_ms"]) == [100, 120]
-    assert strongest["discovery"].all()
+    found = study.energies[study.energies["discovery"]]
+    assert set(found["measure"]) == {"MDE occipital"}
+    assert found["start_ms"].tolist() == [100, 120]
     assert not study.energies["tested"][study.energies["a"] == "bind"].any()
 
 
@@ -68,7 +67,7 @@ def test_null_data_stay_at_the_nominal_error_rate():
 def test_report_names_the_effect_and_the_absent_electrodes(study):
     assert study.absent == {"occipital": ["PO1", "PO2"]}
     page = mde_page(study)
-    assert "MDE occipital at" in page.lead
+    assert "MDE occipital at 100-140 ms" in page.lead
     assert "lack PO1, PO2 of module occipital" in page.html()
 
 
