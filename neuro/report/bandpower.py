@@ -124,7 +124,8 @@ def _scalp_places(trials: Trials) -> Array | None:
             x, y, z = (electrode_positions(trials.info) - _HEAD_CENTRE).T
             from_vertex = np.arctan2(np.hypot(x, y), z)
             flat = np.exp(1j * np.arctan2(y, x)) * from_vertex / max(np.pi / 2, from_vertex.max())
-            return np.column_stack([flat.real, flat.imag]) * 0.97 * _HEAD_RADIUS
+            flat *= 0.97 * _HEAD_RADIUS
+            return np.column_stack([flat.real, flat.imag])
     return None
 
 

@@ -113,7 +113,8 @@ class _SVMs:
         counted = positive & self.known
         last_in_ties = np.sort(keys + counted, axis=1) & 1
         first_in_ties = ~np.sort(keys + ~counted, axis=1) & 1 if self.tied else last_in_ties
-        return np.add.reduceat((last_in_ties + first_in_ties) * place, starts, axis=1) / 2
+        twice = np.add.reduceat((last_in_ties + first_in_ties) * place, starts, axis=1)
+        return np.asarray(twice / 2)
 
 
 def _other_folds(by_fold: Array) -> Array:
