@@ -28,6 +28,7 @@ MAX_ARRAYS = 20_000
 MAX_DEPTH = 32
 
 _MANIFEST = "manifest.json"
+_NPY: Any = np.lib.format  # typed in only some versions of NumPy
 _ARRAY_KINDS = "biufU"
 _DAMAGE = (
     *(zipfile.BadZipFile, zlib.error, EOFError, TokenError, SyntaxError, OSError),
@@ -48,7 +49,7 @@ def write_archive(path: str | PathLike[str], kind: str, tree: Any) -> None:
         archive.writestr(_member(_MANIFEST), text)
         for number, array in enumerate(arrays):
             with archive.open(_member(f"arrays/{number}.npy"), "w", force_zip64=True) as member:
-                np.lib.format.write_array(member, array, version=(1, 0), allow_pickle=False)
+                _NPY.write_array(member, array, version=(1, 0), allow_pickle=False)
         _check_limits(path, archive)
 
 
@@ -180,12 +181,12 @@ def _unpack(value: Any, archive: zipfile.ZipFile, used: set[str], depth: int = 0
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> Array:
     with archive.open(name) as member:
-        np.lib.format.read_magic(member)
-        shape, _, dtype = np.lib.format.read_array_header_1_0(member)
+        _NPY.read_magic(member)
+        shape, _, dtype = _NPY.read_array_header_1_0(member)
         if dtype.kind not in _ARRAY_KINDS or not dtype.itemsize:
             raise ValueError(f"{name} holds neither numbers nor text")
         if member.tell() + math.prod(shape) * dtype.itemsize != archive.getinfo(name).file_size:
             raise ValueError(f"{name} is not the size that its header states")
         member.seek(0)
-        array: Array = np.lib.format.read_array(member, allow_pickle=False)
+        array: Array = _NPY.read_array(member, allow_pickle=False)
         return array

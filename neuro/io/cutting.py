@@ -93,7 +93,7 @@ def _range(values: Array) -> Array:
 
 def _from_raw(preparation: Preparation, plan: Plan) -> Iterator[_Batch]:
     starts, ratio = plan.metadata.index.to_numpy(), preparation.ratio
-    reach = BLOCK_VALUES / len(preparation.rows) * min(1, ratio)
+    reach = BLOCK_VALUES / len(preparation.rows) * min(1, float(ratio))
     most = max(1, int(reach / plan.length))
     done = 0
     while done < len(starts):

@@ -18,7 +18,7 @@ from neuro.io.source import Source, damage_reported
 from neuro.io.study import Study
 from neuro.io.text import find_name, fold, natural_order, tidy
 
-_BREAK = re.compile(r"bad|edge\b|boundary|new segment", re.IGNORECASE)
+BREAK = re.compile(r"bad|edge\b|boundary|new segment", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -147,7 +147,7 @@ def _select(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
 def _cut(source: Source, sfreq: float, study: Study, notes: Notes) -> Plan:
     total = round(len(source) * sfreq / source.sfreq)
     marks = list_events(source.signal)
-    is_break = marks["code"].str.match(_BREAK).astype(bool)
+    is_break = marks["code"].str.match(BREAK).astype(bool)
     if study.events:
         is_break &= _conditions(marks["code"], study.events).isna()
     events = _chosen_events(source, marks[~is_break], study)

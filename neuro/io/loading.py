@@ -183,7 +183,7 @@ class Dataset:
             times=times,
             metadata=metadata.reset_index(drop=True),
             notes=tuple(notes.lines),
-            study=replace(study, labels=self.labels and str(self.labels)),
+            study=replace(study, labels=str(self.labels) if self.labels else None),
             source=self.name,
             label_advice=self._label_advice(),
             neuron_coordinates=first.neuron_coordinates,

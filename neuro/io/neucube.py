@@ -2,7 +2,6 @@
 
 import re
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,12 +28,13 @@ def open_neucube(files: list[Path], study: Study, notes: Notes) -> Source:
     tables = [_table(file, study, notes) for file in files]
     trials = [_numbers(file, table).T for file, table in zip(files, tables, strict=True)]
     data = stack_trials(folder, trials, [file.name for file in files], study)
-    own: list[Any] = [name for name in tables[0].columns if isinstance(name, str)]
+    own = [name for name in tables[0].columns if isinstance(name, str)]
     if names_file := _companion(folder, r"feature_?names|channel_?names"):
         own = _entries(names_file, study, notes)
         own = own[1:] if len(own) > data.shape[1] and "name" in str(own[0]).lower() else own
-        if None in own:
-            raise InputError(f"{names_file}: entry {own.index(None) + 1} is no name. Correct it.")
+        if not all(own):
+            entry = [bool(name) for name in own].index(False) + 1
+            raise InputError(f"{names_file}: entry {entry} is no name. Correct it.")
     names = channel_names(folder, own, data.shape[1], study)
     metadata = pd.DataFrame({"file": [file.name for file in files]})
     if not study.labels and (labels_file := _companion(folder, r"labels")):

@@ -44,7 +44,7 @@ class Preparation:
             )
         self._margin = taps + round(_NOTCH_SECONDS * source.sfreq) * bool(study.notch)
         if self.ratio != 1:
-            self._margin += round(_RESAMPLING_TAPS / min(1, self.ratio))
+            self._margin += round(_RESAMPLING_TAPS / min(1, float(self.ratio)))
 
     @property
     def changes_values(self) -> bool:

@@ -69,4 +69,5 @@ def mean_squares(data: Array) -> Array:
         total += np.square(data[start : start + most]).sum(axis=(0, 2))
         if isinstance(data.base, mmap.mmap) and hasattr(mmap, "MADV_DONTNEED"):
             data.base.madvise(mmap.MADV_DONTNEED)
-    return total / (data.shape[0] * data.shape[2])
+    total /= data.shape[0] * data.shape[2]
+    return total

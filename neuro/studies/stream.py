@@ -9,7 +9,7 @@ import numpy as np
 
 from neuro.arrays import Array
 from neuro.errors import NeuroWarning
-from neuro.io.events import _BREAK
+from neuro.io.events import BREAK
 from neuro.io.trials import Recording
 from neuro.models.bisnn import BISNNDecoder
 from neuro.models.bisnn.front_end import stride_for
@@ -112,7 +112,7 @@ class _GapReports:
         marks = zip(
             raw.annotations.onset - raw.first_time, raw.annotations.description, strict=True
         )
-        self.breaks = [(at, str(label)) for at, label in marks if at > 0 and _BREAK.match(label)]
+        self.breaks = [(at, str(label)) for at, label in marks if at > 0 and BREAK.match(label)]
         self.breaks.sort(reverse=True)
         self.missing_since: float | None = None
 
