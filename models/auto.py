@@ -27,6 +27,7 @@ _MEMBRANE_SECONDS = 0.025
 _RECURRENT_WEIGHT = 0.05
 _DRIVE = (0.6, 1.2)
 """The range of the SD that a neuron's potential would have if it never fired."""
+_MOST_COMPONENTS = 64
 _FAN_IN = 6
 _REACH_MM = 30.0
 _CALIBRATION_SAMPLES = 8192
@@ -42,7 +43,9 @@ class AutoRecipe(Recipe):
 
     def fit_encoder(self, X: Array) -> BandSplit:
         """The encoder, with its spatial filters fitted to `X`."""
-        return BandSplit(sfreq=self.sfreq).fit(X)
+        # Each view needs a few neurons for each of its components.
+        components = int(np.clip(len(self.positions) // 16, 4, _MOST_COMPONENTS))
+        return BandSplit(sfreq=self.sfreq, components=components).fit(X)
 
     def build_cube(self, encoder: BandSplit, X: Array) -> Cube:
         """The untrained cube, each neuron's input scaled to the activity that `X` gives it."""

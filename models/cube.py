@@ -9,7 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from neuro.arrays import Array
+from neuro.backends.limits import check_memory
 from neuro.backends.registry import CPU_NAMES
+from neuro.backends.simulation import simulate
 from neuro.brain.grid import check_positions, grid_spacing, neuron_positions
 from neuro.brain.wiring import input_wiring, small_world
 from neuro.models.neurons import lif
@@ -17,6 +19,8 @@ from neuro.models.stdp import add_neucube_stdp
 from neuro.models.synapses import static
 from neuro.network import Network, SpikeSource
 from neuro.settings import require
+
+_BYTES_FOR_A_NEIGHBOUR = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +74,12 @@ def build_cube(
     positions = neuron_positions() if positions is None else check_positions(positions)
     channels = np.arange(len(electrodes)) if line_channels is None else line_channels
     signed = line_signs is not None and bool((line_signs < 0).any())
+    neighbours = min(len(positions), 4.2 * radius**3)
+    check_memory(
+        _BYTES_FOR_A_NEIGHBOUR * neighbours * len(positions),
+        f"Wiring {len(positions):,} neurons",
+        "Use fewer neurons or a smaller radius.",
+    )
     reach = radius * grid_spacing(positions)
     recurrent_rng, input_rng = np.random.default_rng(seed).spawn(2)
 
@@ -108,8 +118,6 @@ def train_cube(
 
     Only the recurrent synapses learn. They do so on a CPU backend, also when `backend` is a chip.
     """
-    from neuro.backends.simulation import simulate
-
     plastic = add_neucube_stdp(
         cube.network, ["recurrent"], potentiation=potentiation, depression=depression, tau=tau
     )

@@ -18,6 +18,7 @@ from neuro.models.recipe import ENCODERS, READOUTS
 from neuro.network import Spikes
 from neuro.network.trees import network_from_tree, network_to_tree
 from neuro.readouts import Readout
+from neuro.readouts.linear import LinearReadout
 from neuro.readouts.views import ViewReadout
 
 # A file can name only these classes, and set only their arguments and `learned` attributes.
@@ -139,7 +140,7 @@ def _unfitted(tree: Mapping[str, Any]) -> Any:
 
 def _training_tree(readout: Readout) -> dict[str, Any]:
     """A linear readout needs its training trials only for `partial_fit`; deSNN consists of them."""
-    dropped = readout.learned and readout.features_.nbytes > _MOST_OPTIONAL_BYTES
+    dropped = isinstance(readout, LinearReadout) and readout.features_.nbytes > _MOST_OPTIONAL_BYTES
     kept = slice(0 if dropped else None)
     return {
         "features": readout.features_[kept],
@@ -156,8 +157,10 @@ def _try_out(model: CubeClassifier) -> None:
         raise ValueError("its trial length or backend is not valid")
     if model.positions_.shape != (neurons, 3) or model.cube_.electrodes.shape != (channels, 3):
         raise ValueError("its positions do not match its neurons and channels")
-    if isinstance(readout, ViewReadout) and readout.bins > readout.features_.shape[1]:
-        raise ValueError("its readout has more bins than features")
+    if isinstance(readout, LinearReadout) and len(readout.weights_) != readout.features_.shape[1]:
+        raise ValueError("its readout's weights do not match its features")
+    if isinstance(readout, ViewReadout) and readout.views.max() >= len(readout.names):
+        raise ValueError("its readout has neurons in no view")
     model.encoder_._check_settings()
     lines = model.encoder_.transform(np.zeros((1, channels, min(steps, _MOST_TRIED_STEPS))))
     if lines.shape[1] != model.network_.group("eeg").size:

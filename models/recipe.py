@@ -25,11 +25,12 @@ CUBE_SETTINGS = ("input_weight", "inhibitory_share", "threshold", "leak", "refra
 STDP_SETTINGS = ("potentiation", "depression")
 DESNN_SETTINGS = ("mod", "drift_up", "drift_down", "n_neighbors")
 _NEURON_STEPS_IN_A_BATCH = 2**26
+_MOST_USUAL_LINES = 1024  # a small cube's input can outweigh its own spikes
 
 
 def batches(X: Array, neurons: int) -> Iterator[Array]:
     """`X` in runs of trials whose spikes are small enough to hold."""
-    size = max(1, _NEURON_STEPS_IN_A_BATCH // (neurons * X.shape[2]))
+    size = max(1, _NEURON_STEPS_IN_A_BATCH // (max(neurons, _MOST_USUAL_LINES) * X.shape[2]))
     if size > 16:
         size -= size % 16  # fills the vector lanes of the fused kernel
     return (X[start : start + size] for start in range(0, len(X), size))

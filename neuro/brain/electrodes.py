@@ -65,7 +65,7 @@ def _recorded(info: Any) -> Array:
     given = np.array([channel["loc"][:3] for channel in info["chs"]], float)
     positions = _head_to_mni(given)
     implanted = np.isin([channel["kind"] for channel in info["chs"]], _IMPLANTED)
-    if not any(point["kind"] == FIFF.FIFFV_POINT_CARDINAL for point in info["dig"] or ()):
+    if not _has_measured_fiducials(info):
         # With no fiducials MNE could not move them to the head frame: they are still in MNI space.
         positions[implanted] = 1000 * given[implanted]
     distance = np.linalg.norm(positions - _HEAD_CENTRE, axis=1)
@@ -83,6 +83,12 @@ def _recorded(info: Any) -> Array:
             if np.linalg.norm(named - positions[scalp], axis=1).max() < _SCALP_RADIUS / 2:
                 positions[scalp] = named
     return positions
+
+
+def _has_measured_fiducials(info: Any) -> bool:
+    """Where a file has none, MNE makes some up, all equally far from the origin."""
+    points = [point for point in info["dig"] or () if point["kind"] == FIFF.FIFFV_POINT_CARDINAL]
+    return bool(points) and bool(np.ptp([np.linalg.norm(point["r"]) for point in points]) > 1e-6)
 
 
 def _directions(points: Array) -> Array | None:

@@ -14,7 +14,7 @@ from neuro.settings import require, require_count
 _BANDS = ((0.0, 7.0), (7.0, 14.0), (14.0, 30.0), (30.0, 48.0), (70.0, 150.0))
 _WAVEFORM_CUTOFF = 20.0
 _BROADBAND_LOW, _BROADBAND_HIGH = 1.0, 40.0
-_FITTED_TRIALS = 256
+_LEAST_FITTED_TRIALS, _MOST_FITTED_TRIALS, _FITTED_SAMPLES = 16, 256, 2**24
 # The waveform is whitened mildly, since the late components of an evoked response are mostly noise.
 # Band power gains from nearly full whitening, which undoes volume conduction.
 _WAVEFORM_SHRINKAGE, _BAND_SHRINKAGE = 0.5, 0.01
@@ -45,7 +45,9 @@ class BandSplit(Encoder):
     def fit(self, X: Any, y: Any = None) -> "BandSplit":
         """Fit the spatial filters."""
         super().fit(X)
-        trials = evenly_chosen(np.asarray(X), _FITTED_TRIALS)
+        trials = np.asarray(X)
+        affordable = max(_LEAST_FITTED_TRIALS, _FITTED_SAMPLES // trials[0].size)
+        trials = evenly_chosen(trials, min(affordable, _MOST_FITTED_TRIALS))
         self.n_times_: int = trials.shape[2]
         self.edges_ = self._edges(self.n_times_)
         spectra = [dct(self._scaled(block), norm="ortho") for block in centred_blocks(trials)]

@@ -73,7 +73,8 @@ class SigmaDelta(_LevelEncoder):
         return np.concatenate([pulses > 0, pulses < 0], axis=1)
 
     def _encode_levels(self, levels: Array) -> Array:
-        return sigma_delta(levels) > 0
+        # The levels of a trial of odd length add up to a half, where rounding would decide.
+        return sigma_delta(levels + 1e-9) > 0
 
     def _decode_levels(self, spikes: Array) -> Array:
         levels: Array = gaussian_filter1d(spikes, self.smoothing, axis=2)
@@ -84,8 +85,8 @@ class BSA(_LevelEncoder):
     """Ben's Spiker Algorithm (Schrauwen and Van Campenhout 2003).
 
     With h a low-pass filter of `taps` taps and `cutoff` (a share of the Nyquist frequency), step t
-    spikes if sum |x[t+k] - h[k]| <= `threshold` x sum |x[t+k]|, and h is then taken off x. The
-    decoder convolves the spikes with h. The encoder looks `taps` samples ahead.
+    spikes if sum |x[t+k] - h[k]| <= sum |x[t+k]| - `threshold` x sum |h|, and h is then taken off
+    x. The decoder convolves the spikes with h. The encoder looks `taps` samples ahead.
     """
 
     def __init__(
@@ -94,7 +95,7 @@ class BSA(_LevelEncoder):
         span: float = 3.0,
         taps: int = 7,
         cutoff: float = 0.1,
-        threshold: float = 0.95,
+        threshold: float = 0.7,
         signed: bool = True,
     ) -> None:
         self.span = span
@@ -117,7 +118,7 @@ class BSA(_LevelEncoder):
             ahead = rest[step : step + self.taps]
             shape = kernel[: len(ahead)]
             with_spike, without = np.abs(ahead - shape).sum(axis=0), np.abs(ahead).sum(axis=0)
-            spikes[step] = with_spike <= self.threshold * without
+            spikes[step] = with_spike <= without - self.threshold * np.abs(shape).sum()
             ahead -= shape * spikes[step]
         return spikes.transpose(1, 2, 0)
 
