@@ -15,6 +15,7 @@ from neuro.studies.problem import Problem
 from neuro.studies.scoring import Estimate, chance
 
 _MOST_SCENES = 8
+_TIE = 1e-9
 
 
 def classify_page(result: Classification) -> Page:
@@ -43,7 +44,7 @@ def verdict(result: Classification) -> str:
     elif own["auc"].interval()[0] <= guess["auc"]:
         sentences.append("That is not clearly above chance.")
     name, gap = TITLES[result.best_baseline], own["auc"] - rival
-    if abs(gap.mean) < 1e-9:
+    if abs(gap.mean) < _TIE:
         sentences.append(f"It ties with the best baseline: {name}.")
         return " ".join(sentences)
     opening = "A baseline wins" if gap.mean < 0 else "The best baseline scores less"
@@ -53,6 +54,13 @@ def verdict(result: Classification) -> str:
         f"{opening}: {name}, with AUC {rival.mean:.2f}. The difference of {abs(gap.mean):.2g} is "
         f"{doubt} the uncertainty of these data."
     )
+    ahead = [
+        TITLES[method]
+        for method, scores in result.scores.items()
+        if scores["auc"].mean > own["auc"].mean + _TIE and method != result.best_baseline
+    ]
+    if ahead:
+        sentences.append(f"Also ahead of the spiking network: {'; '.join(ahead)}.")
     return " ".join(sentences)
 
 

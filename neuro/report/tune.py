@@ -28,12 +28,13 @@ def tune_page(result: Tuning) -> Page:
         "The dashed line is chance.",
     )
     page.table(scores_table(titled), "Means over folds, with 95% intervals.", save_as="scores")
+    # Written even when empty, so that --overwrite leaves no table of an earlier, nested search.
+    page.tables["choices"] = _choices(result)
+    held_out = problem.predictions(result.evidence["snn" if result.nested else "untuned"])
+    page.tables["predictions"] = held_out if result.nested else held_out.head(0)
     if result.nested:
-        page.tables["predictions"] = problem.predictions(result.evidence["snn"])
-        choices = _choices(result)
-        page.tables["choices"] = choices
         page.table(
-            _settings_as_text(choices, result),
+            _settings_as_text(page.tables["choices"], result),
             f"What each fold chose, with its {metric} in the search and on the held-out fold.",
         )
 
@@ -80,13 +81,12 @@ def _verdict(result: Tuning) -> str:
 
 
 def _choices(result: Tuning) -> pd.DataFrame:
-    held_out = result.scores["snn"][result.settings["metric"]].by_fold
     rows = []
     for fold, search in enumerate(result.nested):
         point, inner = search.best()
-        settings = {name: point[name] for name in result.space.values}
-        rows.append({"fold": fold, **settings, "search": inner, "held_out": held_out[fold]})
-    return pd.DataFrame(rows)
+        held_out = result.scores["snn"][result.settings["metric"]].by_fold[fold]
+        rows.append({"fold": fold, **point, "search": inner, "held_out": held_out})
+    return pd.DataFrame(rows, columns=["fold", *result.space.values, "search", "held_out"])
 
 
 def _settings_as_text(table: pd.DataFrame, result: Tuning) -> pd.DataFrame:

@@ -66,9 +66,8 @@ def group_codes(groups: Array | None, trials: int) -> Array:
 def label_is_per_group(labels: Array, groups: Array | None) -> bool:
     """Whether every group holds one class only, as a person has one diagnosis."""
     units = group_codes(groups, len(labels))
-    return (
-        len(set(zip(units.tolist(), np.asarray(labels).tolist(), strict=True))) == units.max() + 1
-    )
+    pairs = set(zip(units.tolist(), np.asarray(labels).tolist(), strict=True))
+    return len(pairs) == int(units.max()) + 1
 
 
 def shuffle_labels(

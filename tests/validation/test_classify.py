@@ -88,9 +88,10 @@ def test_changing_test_trials_changes_nothing_fitted(result, trials, monkeypatch
 def test_the_verdict_says_when_a_baseline_wins(result):
     truth = np.eye(2)[result.problem.codes]
     noise = np.random.default_rng(0).random(truth.shape)
-    losing = replace(result, evidence={"snn": noise, "ridge": truth})
+    losing = replace(result, evidence={"snn": noise, "ridge": truth, "svm": truth})
     winning = replace(result, evidence={"snn": truth, "ridge": noise})
     assert "A baseline wins: Ridge on binned amplitudes, with AUC 1.00" in verdict(losing)
+    assert verdict(losing).endswith("Also ahead of the spiking network: SVM.")
     assert "wins" not in verdict(winning)
 
 

@@ -181,6 +181,7 @@ def test_the_command_writes_the_chosen_model(cli, epochs_file, tmp_path):
     assert "not nested" in cli(*command, "--no-nested", "--out", tmp_path, "--overwrite").out
     results = json.loads((tmp_path / "results.json").read_text())
     assert "snn" not in results["scores"]
+    assert pd.read_csv(tmp_path / "predictions.csv").empty
     assert results["cubes"] == {"simulated": 0, "resumed": 6}
 
 

@@ -7,7 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Backend, Group, Jobs, Label, Out, Overwrite, Seed
-from neuro.cli.validation_options import MODEL_FILE, Folds, Preset, Scheduler
+from neuro.cli.validation_options import Folds, Preset, Scheduler, check_out, write_out
 from neuro.io import Study
 
 
@@ -31,12 +31,10 @@ def command(
 ) -> None:
     """Cross-validate the spiking classifier beside classical baselines, and save a model."""
     from neuro.io.loading import load_trials
-    from neuro.io.output import check_folder_free, check_free, staged_folder
     from neuro.report.classify import classify_page
     from neuro.studies.classify import classify
 
-    check_folder_free(out, overwrite)
-    check_free(out / MODEL_FILE, overwrite)
+    check_out(out, overwrite)
     result = classify(
         load_trials(data, study),
         label,
@@ -49,10 +47,4 @@ def command(
         backend=backend,
         seed=seed,
     )
-    page = classify_page(result)
-    with staged_folder(out, overwrite) as folder:
-        result.model.save(folder / MODEL_FILE)
-        page.write(folder, result.results())
-    for warning in result.warnings:
-        typer.echo(f"warning: {warning}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, classify_page(result), result)

@@ -7,7 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Backend, Group, Jobs, Label, Out, Overwrite, Seed
-from neuro.cli.validation_options import MODEL_FILE, Folds, Preset, Scheduler
+from neuro.cli.validation_options import Folds, Preset, Scheduler, check_out, write_out
 from neuro.io import Study
 
 _Space = Annotated[
@@ -53,14 +53,12 @@ def command(
 ) -> None:
     """Search the classifier's settings by nested cross-validation. Repeat it to resume."""
     from neuro.io.loading import load_trials
-    from neuro.io.output import check_folder_free, check_free, staged_folder
     from neuro.report.tune import tune_page
     from neuro.studies.checkpoint import CHECKPOINT_FILE
     from neuro.studies.tune import tune
     from neuro.studies.tune.space import read_space
 
-    check_folder_free(out, overwrite)
-    check_free(out / MODEL_FILE, overwrite)
+    check_out(out, overwrite)
     values = read_space(space, param or ())
     result = tune(
         load_trials(data, study),
@@ -80,10 +78,4 @@ def command(
         backend=backend,
         seed=seed,
     )
-    page = tune_page(result)
-    with staged_folder(out, overwrite) as folder:
-        result.model.save(folder / MODEL_FILE)
-        page.write(folder, result.results())
-    for warning in result.warnings:
-        typer.echo(f"warning: {warning}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, tune_page(result), result)

@@ -76,5 +76,5 @@ def make_sampler(method: str, space: Space, budget: int, seed: int) -> Sampler:
     rng, axes = np.random.default_rng(seed), space.cube_axes
     drawn: dict[tuple[Any, ...], None] = {}
     while len(drawn) < count:
-        drawn[tuple(values[rng.integers(len(values))] for values in axes.values())] = None
+        drawn[tuple(values[int(rng.integers(len(values)))] for values in axes.values())] = None
     return Sampler([dict(zip(axes, values, strict=True)) for values in drawn])
