@@ -69,6 +69,9 @@ class ESPANNet(BaseEstimator):
         selected_: Whether each member counts in the vote.
     """
 
+    ages_: Array
+    examples_: list[tuple[Array, Array]]
+
     def __init__(
         self,
         *,
@@ -97,7 +100,7 @@ class ESPANNet(BaseEstimator):
     def fit(self, X: Sequence[Array], y: Sequence[Array]) -> "ESPANNet":
         """Forget everything, and learn the examples in order."""
         require(0 < len(X) == len(y), "The number of examples", len(X), f"as many as y, {len(y)}")
-        vars(self).pop("weights_", None)
+        self.__dict__.pop("weights_", None)
         for inputs, desired in zip(X, y, strict=True):
             self.partial_fit(inputs, desired)
         return self
@@ -156,8 +159,8 @@ class ESPANNet(BaseEstimator):
         self.population_: Array = np.zeros(0, int)
         self.scores_: Array = np.zeros(0)
         # Examples come latest first, so a member's age is the index of the one that it learned.
-        self.ages_: Array = np.zeros(0, int)
-        self.examples_: list[tuple[Array, Array]] = []
+        self.ages_ = np.zeros(0, int)
+        self.examples_ = []
 
     def _grow(self, inputs: Array, desired: Array, lacking: Array) -> None:
         labels = np.zeros(len(inputs)) if self.clusters is None else np.asarray(self.clusters)
@@ -186,7 +189,7 @@ class ESPANNet(BaseEstimator):
 
     def _select(self) -> None:
         scores = self._scores(self.examples_)
-        asked = np.array([desired.any(axis=1)[self.population_] for _, desired in self.examples_])
+        asked = np.array([desired[self.population_].any(axis=1) for _, desired in self.examples_])
         unseen = asked & (np.arange(len(scores))[:, None] != self.ages_)
         counted = np.where(unseen.any(axis=0), unseen, asked)
         score = (scores * counted).sum(axis=0) / counted.sum(axis=0).clip(1)

@@ -177,4 +177,4 @@ class SpanLayer:
             rates[error > previous] *= 0.9
             previous = error
             weights += rates[:, None] * change(missing)
-        return best
+        return np.asarray(best)

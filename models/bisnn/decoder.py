@@ -50,7 +50,8 @@ class BISNNDecoder(BaseEstimator):
         max_members: The bound on each of eSPANNet's populations.
         cube: False gives the readout the encoder's spikes, which the paper calls eSPANNet.
         neuron: The cube's neurons, "lif" or "izhikevich".
-        backend: Where `predict` runs. Training runs on the CPU, and `step` on "fused".
+        backend: Where `predict` runs, and the cube whose spikes the readout learns from. Learning
+            itself runs on the CPU, and `step` on "fused".
 
     Attributes:
         network_: The frozen network: the source "eeg" and the populations "cube" and "span".
@@ -103,7 +104,7 @@ class BISNNDecoder(BaseEstimator):
         require(len(names) == len(targets[0]), "targets", names, "one name for each row of y")
         if self.preset == "paper" and len(settings.bands) > 1:
             rivals = [clone(self).set_params(bands=[band]).fit(X, y) for band in settings.bands]
-            vars(self).update(vars(best_validated(rivals)) | self.get_params(deep=False))
+            self.__dict__.update(best_validated(rivals).__dict__ | self.get_params(deep=False))
             return self
 
         self.channels_, self.sfreq_, self.targets_ = channels, sfreq, names
@@ -145,7 +146,9 @@ class BISNNDecoder(BaseEstimator):
                 f"X has {', '.join(map(str, sorted(lengths)))} samples. "
                 f"Give recordings of one length, at least {stride} samples."
             )
-        return {"eeg": np.array([self.front_end_.encode(signal) for signal in signals])}
+        spikes = np.array([self.front_end_.encode(signal) for signal in signals])
+        self.front_end_.warn_if_saturated(spikes)
+        return {"eeg": spikes}
 
     def predict_from_run(self, run: Run) -> Array:
         """The targets at the network's steps, (trials, targets, steps)."""
@@ -253,8 +256,7 @@ class BISNNDecoder(BaseEstimator):
         )
         inputs = [lines[:-1] for lines in spikes]
         if front.populations:
-            backend = cpu_backend(self.backend)
-            runs = (simulate(front, inputs={"eeg": x[None]}, backend=backend) for x in spikes)
+            runs = (simulate(front, inputs={"eeg": x[None]}, backend=self.backend) for x in spikes)
             inputs = [run.trains["cube"].dense()[0] for run in runs]
         stride = stride_for(self.sfreq_)
         recordings = [(x, at_steps(y, stride)) for x, y in zip(inputs, targets, strict=True)]
@@ -273,7 +275,7 @@ class BISNNDecoder(BaseEstimator):
         self.output_, self.validation_ = members.output, members.validation
         self.members_ = np.bincount(members.target, minlength=len(self.targets_))
         rates = sum(x.sum(axis=1) for x in inputs) / sum(x.shape[1] for x in inputs)
-        self.feed_ = np.zeros((len(self.targets_), len(rates)))
+        self.feed_ = np.zeros((len(self.targets_), len(inputs[0])))
         np.add.at(self.feed_, members.target, np.abs(members.weights) * rates)
         self._live = None
         return self

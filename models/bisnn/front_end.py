@@ -4,6 +4,7 @@ Lines are ordered by polarity, band and channel. One more line, the last, fires 
 synapses from it give the readout a bias on chips whose neurons have none of their own.
 """
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from scipy.signal import sosfilt
 from neuro.arrays import Array
 from neuro.encoders import TBR
 from neuro.encoders.causal import Bands, BandStream, changes
-from neuro.errors import InputError
+from neuro.errors import InputError, NeuroWarning
 
 BANDS = {
     "slow": (0.1, 4.0),
@@ -31,6 +32,7 @@ _FULL_SCALE = 3.0  # standard deviations that make a line fire at every step
 _MAD_TO_SD = 1.4826
 _FEWEST_FOR_AVERAGE_REFERENCE = 16
 _WHITENING_SHRINKAGE = 0.1
+_SATURATED = 0.65  # spikes a step for each band and channel; about 0.3 in training
 
 
 def stride_for(sfreq: float) -> int:
@@ -121,6 +123,17 @@ class FrontEnd:
     def encode(self, signal: Array) -> Array:
         """(channels, times) to boolean (lines + 1, steps)."""
         return FrontEndStream(self)(signal)
+
+    def warn_if_saturated(self, spikes: Array) -> None:
+        """Warn if (trials, lines + 1, steps) show signals far from those of the training."""
+        settled = spikes[:, :-1, round(NETWORK_RATE) :]
+        if settled.size and self.polarities * settled.mean() > _SATURATED:
+            warnings.warn(
+                "The signal is much larger or smaller than the decoder's training data, so the "
+                "output means little. Check its unit and the electrodes.",
+                NeuroWarning,
+                stacklevel=3,
+            )
 
 
 class FrontEndStream:

@@ -40,7 +40,7 @@ _MIXING_SECONDS = 20.0  # of training data, at which the kernels' ridge penalty 
 
 def interleaved_folds(count: int) -> Array:
     """The fold of each of `count` rows: long stretches, dealt out in turn."""
-    return np.arange(count) * _STRETCHES // count % FOLDS
+    return np.asarray(np.arange(count) * _STRETCHES // count % FOLDS)
 
 
 class LeastSquaresReadout:
@@ -109,7 +109,7 @@ class LeastSquaresReadout:
             parts = [(features[folds == k][:, inputs], wanted[folds == k]) for k in range(FOLDS)]
             grams = [x.T @ x for x, _ in parts]
             links = [y.T.astype(np.float32) @ x for x, y in parts]
-            all_grams, all_links = sum(grams), sum(links)
+            all_grams, all_links = np.sum(grams, axis=0), np.sum(links, axis=0)
             for fold, (gram, link) in enumerate(zip([*grams, 0], [*links, 0], strict=True)):
                 for row in rows:
                     _, power, penalty = _CANDIDATES[row]

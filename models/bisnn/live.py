@@ -18,7 +18,7 @@ def held(values: Array, before: Array, stride: int, phase: int, samples: int) ->
     `phase` samples of the first step came earlier, and `before` is the value until it completes.
     """
     repeated = np.concatenate([before[:, None], values], axis=1).repeat(stride, axis=1)
-    return repeated[:, phase + 1 : phase + samples + 1]
+    return np.asarray(repeated[:, phase + 1 : phase + samples + 1])
 
 
 class LiveDecoder:

@@ -26,6 +26,7 @@ _FITTED = (
 def to_tree(decoder: Any) -> dict[str, Any]:
     """Everything but the readout's memory of its training data."""
     arguments = decoder.get_params(deep=False)
+    arguments["backend"] = getattr(decoder.backend, "name", decoder.backend)
     return {
         "version": FORMAT_VERSION,
         "arguments": plain({name: arguments[name] for name in arguments if name != "info"}),

@@ -121,7 +121,7 @@ def _eeg(movement: Array, random: np.random.Generator) -> tuple[list[str], Array
         gain = np.exp(np.dot(effect, movement) + 0.25 * _wander(samples, 1.0, random))
         sources.append(size * gain * carrier / carrier.std())
     sources.append(np.dot(_SLOW_POTENTIAL[1], movement))
-    blinks = gaussian_filter1d((random.random(samples) < 0.2 / SFREQ).astype(float), 0.06 * SFREQ)
+    blinks = gaussian_filter1d(1.0 * (random.random(samples) < 0.2 / SFREQ), 0.06 * SFREQ)
     sources.append(_BLINK_UV * blinks * np.sqrt(2 * np.pi) * 0.06 * SFREQ)
 
     eeg = patterns.T @ np.array(sources) + _BACKGROUND_UV * pink_noise(background, samples, random)

@@ -35,7 +35,7 @@ def read_way_eeg_gal(path: str | PathLike[str]) -> Any:
     """
     path = Path(path)
     try:
-        series = read_mat(path, variable_names=["hs"]).get("hs")
+        series: Any = read_mat(path, variable_names=["hs"]).get("hs")
     except Exception as error:  # a damaged MAT file can raise nearly anything
         raise InputError(f"{path} cannot be read as a MAT file ({error}). {_REMEDY}") from error
     eeg, names, sfreq = _part(path, series, "eeg")

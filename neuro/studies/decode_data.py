@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from neuro.arrays import Array
+from neuro.encoders.causal import changes
 from neuro.errors import InputError
 from neuro.io.alignment import on_clock
 from neuro.io.channels import find_channel, match_channels
@@ -63,7 +64,7 @@ def load_series(
         )
     # A target must not reach the decoder, not even through a reference.
     recordings = [_without(path, targets, study) for path in paths]
-    others = [load_signals(path, Study(sfreq=target_sfreq, unit="V")) for path in target_files]
+    others = [_target_file(path, target_sfreq) for path in target_files]
     first = recordings[0]
     names = _expanded(targets, first, others[0] if others else None)
     _check_annotations(names, recordings, others)
@@ -79,7 +80,10 @@ def load_series(
             )
         values = np.array([_target(name, recording, other) for name in names])
         values[~np.isfinite(values)] = np.nan
-        series.append(Series(recording.source, recording.signals(first.channels), values))
+        signal = recording.signals(first.channels)
+        if not changes(signal.T).any():
+            raise InputError(f"{recording.source}: every channel is flat or missing. Leave it out.")
+        series.append(Series(recording.source, signal, values))
     muscles = [
         name
         for name in names
@@ -125,12 +129,20 @@ def looking_ahead(study: Study) -> list[str]:
 
 def _without(path: Path, targets: Sequence[str], study: Study) -> Recording:
     recording = load_recording(path, study, keep_invalid=not study.drop_invalid)
-    found = (find_channel(name, recording.channels) for name in targets)
+    wanted = [name for name in targets if _is_channel(name, recording)]
+    found = (find_channel(name, recording.channels) for name in wanted)
     taken = [recording.channels[at] for at in found if at is not None]
     if not taken:
         return recording
     apart = replace(study, exclude=(*(study.exclude or ()), *taken))
     return load_recording(path, apart, keep_invalid=not study.drop_invalid)
+
+
+def _target_file(path: Path, sfreq: float | None) -> Any:
+    try:
+        return load_signals(path, Study(sfreq=sfreq, unit="V"))  # volts leave the values unscaled
+    except InputError as error:
+        raise InputError(str(error).replace("--sfreq", "--target-sfreq")) from error
 
 
 def _expanded(targets: Sequence[str], recording: Recording, other: Any) -> list[str]:
@@ -151,6 +163,13 @@ def _outside_the_brain(recording: Recording) -> list[str]:
 
 def _labels(recording: Recording) -> list[str]:
     return sorted(set(map(str, recording.raw.annotations.description)))
+
+
+def _is_channel(name: str, recording: Recording) -> bool:
+    """An annotation called T3 comes before the channel T7, whose older name that is."""
+    channels = recording.raw.ch_names
+    annotated = name in _labels(recording) and name not in channels
+    return not annotated and find_channel(name, channels) is not None
 
 
 def _check_annotations(names: Sequence[str], recordings: list[Recording], others: Any) -> None:
@@ -177,7 +196,7 @@ def _target(name: str, recording: Recording, other: Any) -> Array:
     raw = recording.raw
     if other is not None and (at := find_channel(name, other.ch_names)) is not None:
         return np.asarray(on_clock(other.get_data([at]), other.times, recording.sfreq, len(raw))[0])
-    if find_channel(name, raw.ch_names) is not None:
+    if _is_channel(name, recording):
         return np.asarray(recording.signals([name])[0])
     labels = _labels(recording)
     parts = [name] if find_name(name, labels) else name.split("+")

@@ -88,6 +88,8 @@ def replay(
     block = size * max(1, round(_READ_SECONDS * sfreq / size))
     picks = [raw.ch_names.index(name) for name in recording.channels]
     gaps = _GapReports(recording)
+    if len(raw) >= stride_for(sfreq):
+        decoder.encode(raw.get_data(picks, 0, min(block, len(raw))))  # warns of a wrong unit
     decoder.reset()
     began = time.perf_counter()
     for first in range(0, samples, block):

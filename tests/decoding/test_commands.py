@@ -76,6 +76,14 @@ def test_annotations_add_up_and_a_target_channel_is_no_input(files):
     assert data.info.ch_names == ["C3", "C4", "Pz"]
 
 
+def test_an_annotation_comes_before_a_channels_older_name(tmp_path):
+    info = mne.create_info(["T7", "Cz"], SFREQ, "eeg")
+    raw = mne.io.RawArray(toy_recording(4, seed=0)[0][:2], info, verbose="error")
+    raw.set_annotations(mne.Annotations([1], [2], ["T3"])).save(tmp_path / "a_raw.fif")
+    data = load_series([tmp_path / "a_raw.fif"], ["T3"], Study())
+    assert (data.info.ch_names, data.series[0].targets.sum()) == (["T7", "Cz"], 500)
+
+
 def test_targets_from_a_second_file_at_another_rate(cli, tmp_path):
     signal, targets = toy_recording(24, seed=4)
     recording = save_fif(tmp_path / "eeg_raw.fif", signal)

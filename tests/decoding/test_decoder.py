@@ -71,13 +71,19 @@ def test_paper_preset_chooses_its_band_on_the_training_data(info):
     assert decoder.score(signal, force) > 0.5
 
 
+@pytest.mark.parametrize("factor", [1e6, 1e-6])
+def test_a_wrong_unit_gives_a_warning(decoders, unseen, factor):
+    with pytest.warns(NeuroWarning, match="unit"):
+        decoders["auto"].encode(factor * unseen[0][:, :1000])
+
+
 @VARIANTS
 def test_no_output_depends_on_a_later_sample(decoders, unseen, variant):
     decoder, signal = decoders[variant], unseen[0][:, :2000]
     whole = decoder.predict(signal)
     for cut in (600, 601):
         changed = signal.copy()
-        changed[:, cut:] = 50 * signal[::-1, cut:]
+        changed[:, cut:] = signal[::-1, cut:]
         other = decoder.predict(changed)
         np.testing.assert_array_equal(other[:, :cut], whole[:, :cut])
         np.testing.assert_array_equal(decoder.predict(signal[:, :cut]), whole[:, :cut])

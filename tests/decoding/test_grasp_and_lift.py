@@ -48,9 +48,9 @@ def test_malformed_series_is_refused(tmp_path, series, message):
 
 @pytest.mark.parametrize("coupling", [1, 0])
 def test_default_matches_the_glm_and_finds_nothing_without_coupling(tmp_path, coupling):
-    simulate_grasp_and_lift(110, coupling=coupling).save(tmp_path / "HS.mat")
+    simulate_grasp_and_lift(150, coupling=coupling).save(tmp_path / "HS.mat")
     data = load_series([tmp_path / "HS.mat"], ["all"], Study())
-    signal, targets, cut = data.series[0].signal, data.series[0].targets, 25_000
+    signal, targets, cut = data.series[0].signal, data.series[0].targets, 30_000
     assert (len(signal), len(data.muscles), len(targets)) == (32, 5, 29)
     decoder = BISNNDecoder(data.info, n_neurons=400).fit(signal[:, :cut], targets[:, :cut])
     r = decoder.score(signal[:, cut:], targets[:, cut:])
