@@ -61,7 +61,7 @@ def main() -> None:
     print(f"| Set | Float AUC | {' | '.join(chips)} |\n|---|---|{'---|' * len(chips)}")
     for name in options.sets:
         cells = measure(folder / f"{name}-epo.fif", *SETS[name], chips, options.seed)
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+        print(f"| {name} | {' | '.join(cells)} |".replace("-0.000", "+0.000"), flush=True)
 
 
 if __name__ == "__main__":
