@@ -21,10 +21,15 @@ EXACT_ARITHMETIC = ("-std=c++17", "-ffp-contract=off", "-fwrapv", "-w")
 
 def compiler() -> tuple[str, ...] | None:
     """The command of the C++ compiler: $CXX if set, else the first usual one."""
-    choices = [shlex.split(os.environ.get("CXX", ""))]
+    return _compiler(os.environ.get("CXX", ""), os.environ.get("PATH", ""))
+
+
+@cache
+def _compiler(wanted: str, path: str) -> tuple[str, ...] | None:
+    choices = [shlex.split(wanted)]
     if not choices[0]:
         choices = [["g++"], ["clang++"], ["c++"]]
-    return next((tuple(choice) for choice in choices if shutil.which(choice[0])), None)
+    return next((tuple(choice) for choice in choices if shutil.which(choice[0], path=path)), None)
 
 
 def missing_compiler() -> str | None:

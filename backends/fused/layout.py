@@ -1,6 +1,6 @@
 """A network's numbers in the order that a kernel reads them. Threads share these arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from neuro.backends.limits import MAX_STEPS, check_memory
 from neuro.backends.program import Variable, initial_value
 from neuro.network import Network, Projection
 
+_BUNDLE = 8
+
 
 @dataclass(frozen=True)
 class Pathway:
@@ -20,6 +22,8 @@ class Pathway:
     starts: Array
     synapses: Array | None
     """The synapses in that order; None if they already are."""
+    bundles: Array | None = None
+    """`Bundle`s of bundles.h. Where there are any, `starts` counts them in place of synapses."""
 
 
 class Layout:
@@ -34,6 +38,11 @@ class Layout:
             if kind == "pathway":
                 self._add_pathway(network.projection(owner), end)
         self.initial = {key: self._initial(variable) for key, variable in source.variables.items()}
+        for name, weights in source.weights.items():
+            targets = self.initial[name, "_synaptic_post"]
+            self.pathways[name, "pre"] = _bundled(
+                self.pathways[name, "pre"], targets, self.initial[weights]
+            )
 
     def positions(self, name: str) -> Array:
         """Where each element of the part `name` is stored."""
@@ -96,3 +105,27 @@ class Layout:
         if padding := self.cells(owner) - len(value):
             value = np.pad(value, (0, padding), mode="edge")
         return np.ascontiguousarray(value, dtype)
+
+
+def _bundled(pathway: Pathway, targets: Array, weights: Array) -> Pathway:
+    """The pathway in bundles, unless its targets exceed 16 bits or padding would outweigh it."""
+    sizes = np.diff(pathway.starts)
+    starts = np.zeros_like(pathway.starts)
+    np.cumsum(-(-sizes // _BUNDLE), out=starts[1:])
+    count, last = int(starts[-1]), int(targets.max(initial=0))
+    if last >= 2**16 or not 0 < count * _BUNDLE <= 2 * len(targets):
+        return pathway
+    places = np.repeat(_BUNDLE * starts[:-1].astype(np.intp) - pathway.starts[:-1], sizes)
+    places += np.arange(len(targets))
+    # Padding adds 0 to a few neurons in turn, so that no addition waits for the one before.
+    spare = np.arange(2 * _BUNDLE, dtype=np.uint16) % min(last + 1, 2 * _BUNDLE)
+    bundles = np.empty(
+        count, [("targets", np.uint16, _BUNDLE), ("weights", weights.dtype, _BUNDLE)]
+    )
+    for field, values, padded in (
+        ("targets", targets, np.tile(spare, count // 2 + 1)[: count * _BUNDLE]),
+        ("weights", weights, np.zeros(count * _BUNDLE, weights.dtype)),
+    ):
+        padded[places] = values
+        bundles[field] = padded.reshape(count, _BUNDLE)
+    return replace(pathway, starts=starts, bundles=bundles)

@@ -57,6 +57,18 @@ class Loop:
         """Names of the variables that are written."""
         return sorted({statement.target for statement in self.statements} & set(self.variables))
 
+    def addition(self) -> tuple[Variable, Variable] | None:
+        """The target and the weight, if this pathway only adds a number of the same type."""
+        if self.kind != "pre" or self.scalar or len(self.vector) != 1:
+            return None
+        (statement,) = self.vector
+        terms = re.fullmatch(rf"{statement.target} \+ \((x\d+)\)", statement.expression)
+        if not terms:
+            return None
+        target, weight = self.variables[statement.target], self.variables[terms[1]]
+        suitable = target.index == "post" and weight.index in ("own", "shared")
+        return (target, weight) if suitable and target.dtype == weight.dtype != "bool" else None
+
     def arrays(self, names: Iterable[str]) -> set[Stored]:
         """Where `names` are stored."""
         return {(self.variables[name].owner, self.variables[name].name) for name in names}

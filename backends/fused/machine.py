@@ -86,8 +86,8 @@ class Machine:
         return int(array.ctypes.data)
 
     def _struct(self, *members: Any) -> Array:
-        """One of the structs in support.h, whose members all take 64 bits."""
-        words = [self._address(x) if isinstance(x, np.ndarray) else x for x in members]
+        """One of the structs in spikes.h, whose members all take 64 bits."""
+        words = [self._address(x) if isinstance(x, np.ndarray) else x or 0 for x in members]
         return np.array(words, np.uint64)
 
     def _allocate(self, kind: str, owner: str, name: str) -> Array:
@@ -108,8 +108,8 @@ class Machine:
                 return layout.positions(owner)
             case "pathway":
                 pathway = layout.pathways[key]
-                synapses = pathway.synapses if name == "post" else 0
-                return self._struct(len(pathway.delays), pathway.delays, pathway.starts, synapses)
+                arrays = (pathway.delays, pathway.starts, pathway.synapses, pathway.bundles)
+                return self._struct(len(pathway.delays), *arrays)
             case "history":
                 depth, room = layout.depths[owner], self._room(owner)
                 self._spike_counts.append(np.zeros(depth, np.int32))

@@ -14,7 +14,7 @@ from neuro.network import Network
 VECTOR_BYTES = 64
 EXP_TABLE_BITS = 12
 MAX_WIDTH = 16
-_SUPPORT = Path(__file__).with_name("support.h")
+_HEADERS = [Path(__file__).with_name(x) for x in ("functions.h", "spikes.h", "bundles.h")]
 
 Slot = tuple[str, str, str]
 """What the kernel expects behind a pointer: its kind, its owner and a name."""
@@ -32,6 +32,8 @@ class Source:
     """These have one value for each lane, unless they are shared or synaptic."""
     recorded: dict[Stored, str]
     """The dtype of each recording."""
+    weights: dict[str, Stored]
+    """For each projection that only adds a constant weight, where that weight is."""
 
 
 def storage_dtype(dtype: str) -> str:
@@ -62,6 +64,7 @@ class Writer:
         self.slots: dict[Slot, int] = {}
         self.variables: dict[Stored, Variable] = {}
         self.recorded: dict[Stored, str] = {}
+        self.weights: dict[str, Stored] = {}
         self.read_back = set(kept)
         self.mutable: set[Stored] = set()
         for loop in loops:
@@ -75,7 +78,7 @@ class Writer:
             f"#define LANES {self.lanes}",
             f"#define WIDTH {self.lanes if self.lanes > 1 else MAX_WIDTH}",
             f"#define EXP_TABLE_BITS {EXP_TABLE_BITS}",
-            _SUPPORT.read_text("utf-8"),
+            *(header.read_text("utf-8") for header in _HEADERS),
         ]
         for number, loop in enumerate(self.loops):
             head = f"static void loop{number}(void* const* slots, int64_t step, int64_t row)"
@@ -84,7 +87,13 @@ class Writer:
         lines += self._function(head, self._steps())
         slots = tuple(self.slots)
         return Source(
-            "\n".join(lines), self.lanes, slots, self.variables, self.mutable, self.recorded
+            "\n".join(lines),
+            self.lanes,
+            slots,
+            self.variables,
+            self.mutable,
+            self.recorded,
+            self.weights,
         )
 
     def _function(self, head: str, body: list[str]) -> list[str]:
@@ -255,6 +264,7 @@ class Writer:
         if remember_exp:
             prepare.append(f"auto* const exp_table = {self._slot('neuro::ExpTable', 'exp', '')};")
         return [
+            *self._shortcut(loop, pathway, history),
             f"const int32_t* const order = {pathway}->synapses;",
             f"for (int64_t rank = 0; rank < {pathway}->delay_count; ++rank) {{",
             f"const int64_t then = step - {pathway}->delays[rank];",
@@ -271,6 +281,17 @@ class Writer:
             *work,
             "}}}",
         ]
+
+    def _shortcut(self, loop: Loop, pathway: str, history: str) -> list[str]:
+        """Leave a pathway that only adds weights to `add_weights`, if it comes in bundles."""
+        if not (addition := loop.addition()):
+            return []
+        target, weight = addition
+        if (weight.owner, weight.name) in self.mutable:
+            return []
+        self.weights[loop.owner] = weight.owner, weight.name
+        call = f"neuro::add_weights({self._array(target)}, *{pathway}, *{history}, step)"
+        return [f"if ({pathway}->bundles) return {call};"]
 
     def _over_synapses(self, loop: Loop) -> list[str]:
         _, names = self._by_lane(loop)

@@ -23,7 +23,8 @@ COMPILERS += ["clang++"] if shutil.which("clang++") else []
 @pytest.mark.parametrize("compiler", COMPILERS)
 @pytest.mark.parametrize(("dtype", "trials"), [("float32", 17), ("float64", 9), ("float32", 2)])
 def test_other_compilers_and_vector_widths_give_the_same(compiler, dtype, trials, monkeypatch):
-    network, inputs = random_network(dtype=dtype), random_inputs(trials)
+    # Without delays, synapses fill their bundles and take the fast path.
+    network, inputs = random_network(dtype=dtype, longest_delay=0), random_inputs(trials)
     reference = neuro.simulate(network, inputs=inputs, backend="brian2")
     monkeypatch.setenv("CXX", compiler)
     fused = neuro.simulate(network, inputs=inputs, backend="fused")
@@ -48,6 +49,21 @@ def test_a_stream_gives_the_offline_run_for_any_chunks():
 def test_neurons_that_always_fire_overrun_no_buffer(trials):
     network = random_network(neurons=lif("cube", NEURONS, threshold=-100))
     assert neuro.simulate(network, inputs=random_inputs(trials, 3000)).trains["cube"].rate == 1
+
+
+@pytest.mark.parametrize("trials", [1, 17])
+def test_dense_projections_with_delays_add_up_as_in_brian2(trials):
+    random = np.random.default_rng(0)
+    pre, post = random.integers(NEURONS, size=(2, 40_000))
+    weights, delays = random.normal(0, 0.002, len(pre)), random.integers(3, size=len(pre)) * 1e-3
+    dense = static("recurrent", "cube", "cube", pre, post, weights, delay=delays)
+    network = random_network(dtype="float32").replacing(dense)
+    reference, fused = (
+        neuro.simulate(network, inputs=random_inputs(trials), backend=x, record={"cube": ["v"]})
+        for x in ("brian2", "fused")
+    )
+    assert reference.trains["cube"].rate > 0.01
+    np.testing.assert_array_equal(fused.state("cube", "v"), reference.state("cube", "v"))
 
 
 def test_a_projection_may_be_empty():

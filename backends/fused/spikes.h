@@ -1,81 +1,10 @@
-// What every generated kernel starts with. LANES (trials side by side) and WIDTH (elements that
-// one pass of an inner loop handles) are defined before this text.
-#include <math.h>
-#include <stdint.h>
-#include <string.h>
-
-#include <type_traits>
+// Spike lists. An entry is a neuron and one bit for each lane in which it fired. The kernel defines
+// LANES (trials side by side) and WIDTH (elements that one pass of an inner loop handles).
 #if defined(__AVX__)
 #include <immintrin.h>
 #endif
 
-#define INLINE static inline __attribute__((always_inline))
-
 namespace neuro {
-
-// Brian2's functions, with the same intermediate types.
-
-template <class A, class B> INLINE auto where(bool condition, A then, B otherwise) {
-    return condition ? then : otherwise;
-}
-
-template <class T, class A, class B> INLINE T clip(T value, A low, B high) {
-    // Brian2 compares in double. Rounding is monotonic, so a float gets the same from float bounds.
-    if constexpr (std::is_floating_point_v<T>)
-        return where(value < T(low), T(low), where(value > T(high), T(high), value));
-    else
-        return where(value < low, T(low), where(value > high, T(high), value));
-}
-
-template <class T> INLINE int32_t sign(T value) { return int32_t(value > 0) - int32_t(value < 0); }
-
-INLINE int64_t timestep(double t, double dt) { return int64_t((t + 1e-3 * dt) / dt); }
-
-INLINE int32_t narrow(int64_t value) { return int32_t(value < INT32_MAX ? value : INT32_MAX); }
-
-INLINE double exprel(double x) { return fabs(x) < 1e-16 ? 1.0 : x > 717 ? INFINITY : expm1(x) / x; }
-
-// An integer divided by 0 gives 0 here, since a trap would take the user's interpreter with it.
-template <class A, class B> INLINE auto floor_divide(A a, B b) -> decltype(a + b) {
-    if constexpr (std::is_integral_v<decltype(a + b)>)
-        return b == 0 || b == -1 ? a * b : a / b - (a % b != 0 && (a < 0) != (b < 0));
-    else
-        return floor(1.0 * a / b);
-}
-
-template <class A, class B> INLINE auto modulo(A a, B b) -> decltype(a + b) {
-    if constexpr (std::is_integral_v<decltype(a + b)>)
-        return a - b * floor_divide(a, b);
-    else
-        return a - b * floor(1.0 * a / b);
-}
-
-template <int BITS, class A, class B> INLINE auto floor_divide_power(A a, B b) -> decltype(a + b) {
-    if constexpr (std::is_integral_v<A>) return decltype(a + b)(a) >> BITS;
-    else return floor_divide(a, b);
-}
-
-template <int BITS, class A, class B> INLINE auto modulo_power(A a, B b) -> decltype(a + b) {
-    if constexpr (std::is_integral_v<A>) return a & (b - 1);
-    else return modulo(a, b);
-}
-
-// Event-driven traces take exp of the same few time differences again and again. The table starts
-// filled with the pair (0, 1).
-struct ExpTable {
-    struct Pair { double x, y; } pairs[2][1 << EXP_TABLE_BITS];
-
-    template <class T> auto exp(T argument) {
-        const double x = argument;
-        uint64_t bits;
-        memcpy(&bits, &x, sizeof bits);
-        Pair& pair = pairs[std::is_same_v<T, float>][bits * 0x9E3779B97F4A7C15 >> (64 - EXP_TABLE_BITS)];
-        if (__builtin_expect(pair.x != x, 0)) pair = {x, ::exp(argument)};
-        return decltype(::exp(argument))(pair.y);
-    }
-};
-
-// Spike lists. An entry is a neuron and one bit for each lane in which it fired.
 
 // One bit for each of WIDTH flags, which are 0 or -1.
 template <class Flag> INLINE uint32_t bits_of(const Flag* flags) {
@@ -84,7 +13,7 @@ template <class Flag> INLINE uint32_t bits_of(const Flag* flags) {
     constexpr int PART = 64 / sizeof(Flag);
     for (int at = 0; at < WIDTH; at += PART) {
         const __m512i part = _mm512_load_si512(flags + at);
-        bits |= uint32_t(PART == 16 ? _mm512_movepi32_mask(part) : _mm512_movepi64_mask(part)) << at;
+        bits |= (PART == 16 ? _mm512_movepi32_mask(part) : _mm512_movepi64_mask(part)) << at;
     }
 #elif defined(__AVX__)
     constexpr int PART = 32 / sizeof(Flag);
@@ -152,6 +81,7 @@ struct History {
 struct Pathway {
     int64_t delay_count;
     int32_t *delays, *starts, *synapses;
+    void* bundles;  // if not null, `starts` counts these in place of synapses
 };
 
 // Lane bits of each neuron and step, from the next step on.
