@@ -25,7 +25,7 @@ from neuro.settings import require
 
 _MEMBRANE_SECONDS = 0.025
 _RECURRENT_WEIGHT = 0.05
-_DRIVE = (0.6, 1.2)
+_LEAST_DRIVE, _MOST_DRIVE = 0.6, 1.2
 """The range of the SD that a neuron's potential would have if it never fired."""
 _MOST_COMPONENTS = 64
 _FAN_IN = 6
@@ -51,8 +51,8 @@ class AutoRecipe(Recipe):
         """The untrained cube, each neuron's input scaled to the activity that `X` gives it."""
         membrane_steps = min(_MEMBRANE_SECONDS * self.sfreq, X.shape[2] / 16)
         leak = max(1, round(-_DECAY_STEPS * np.expm1(-1 / membrane_steps))) / _DECAY_STEPS
-        settings = {"leak": leak, "refractory": 0, "threshold": 0.5, "input_weight": 1.0}
-        settings |= self._given(CUBE_SETTINGS)
+        defaults = {"leak": leak, "refractory": 0, "threshold": 0.5, "input_weight": 1.0}
+        settings: dict[str, Any] = defaults | self._given(CUBE_SETTINGS)
         cube = build_cube(
             self.electrodes,
             self.sfreq,
@@ -136,7 +136,7 @@ class AutoRecipe(Recipe):
             chosen = balanced_wiring(self.positions[neurons], sites, _FAN_IN, _REACH_MM, rng)
             weights = rng.normal(size=chosen.shape)
             spread = _potential_spread(own, chosen, weights, leak)
-            wanted = np.exp(rng.uniform(*np.log(_DRIVE), len(neurons)))
+            wanted = np.exp(rng.uniform(np.log(_LEAST_DRIVE), np.log(_MOST_DRIVE), len(neurons)))
             weights *= (wanted / spread)[:, None]
             lines = view * components + chosen.ravel()
             parts.append((lines, np.repeat(neurons, chosen.shape[1]), weights.ravel()))

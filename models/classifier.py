@@ -118,7 +118,7 @@ class CubeClassifier(ClassifierMixin, BaseEstimator):
         if not hasattr(self, "readout_"):
             return self._fit(X, y, groups, classes, partial=True)
         self.readout_.partial_fit(self._spikes(self._trials(X)), y, classes, groups)
-        self.summary_ = {**self.summary_, **self.readout_.summary()}
+        self.summary_.update(self.readout_.summary())
         return self
 
     def predict_proba(self, X: Any) -> Array:

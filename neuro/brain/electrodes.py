@@ -107,7 +107,7 @@ def _sphere_to_template() -> Array:
     cap, template = _montage_info("biosemi64"), _layout(_installed_montages()[0])
     directions = _directions(np.array([channel["loc"][:3] for channel in cap["chs"]]))
     sites = np.array([template[name.upper()] for name in cap.ch_names])
-    return np.linalg.lstsq(np.asarray(directions), sites, rcond=None)[0]
+    return np.asarray(np.linalg.lstsq(np.asarray(directions), sites, rcond=None)[0])
 
 
 def _named(names: Sequence[str]) -> Array:
@@ -140,7 +140,7 @@ def _montage_info(name: str) -> Any:
 
 
 def _head_to_mni(metres: Array) -> Array:
-    return 1000 * np.asarray(mne.transforms.apply_trans(_template_transform(), metres))
+    return np.asarray(1000 * mne.transforms.apply_trans(_template_transform(), metres))
 
 
 @cache
