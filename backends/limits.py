@@ -34,7 +34,7 @@ def check_request(
     check_steps(steps)
     state = sum(
         8 * part.size * (2 + len(syntax.equations(part.equations)))
-        for part in (*network.populations, *network.projections)
+        for part in network.parts_with_equations
     )
     inputs = 3 * steps * sum(source.size for source in network.sources)
     bounds = 16 * trials * steps * len(network.populations)

@@ -66,7 +66,9 @@ def against_peers(folder):
         "One trial, float32": (cube(), 1, False),
         "Pair STDP, float32": (plastic, TRIALS, True),
     }
-    print("| Case | Firing | Peer's spikes / ours | Peer, s | fused, s | Ratio |\n" + "|---" * 6 + "|")
+    print(
+        "| Case | Firing | Peer's spikes / ours | Peer, s | fused, s | Ratio |\n" + "|---" * 6 + "|"
+    )
 
     def row(case, network, trials, ours, count, peer_count, peer):
         rate = count / (trials * STEPS * network.population("cube").size)

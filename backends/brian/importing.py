@@ -198,7 +198,7 @@ class _Reader:
         standard = [runner for runner, _ in _standard_runners(group)]
         operations = []
         for runner in self._all(CodeRunner):
-            owner = getattr(runner, "group", None)
+            owner: Any = getattr(runner, "group", None)
             custom = runner.template == "stateupdate" and runner not in standard
             if not custom or isinstance(runner, brian2.PoissonInput):
                 continue

@@ -59,7 +59,7 @@ class BrianObjects:
 def structure(network: Network) -> Hashable:
     """All that generated code depends on. Sizes, connectivity and numbers are not part of it."""
     parts: list[Hashable] = [source.name for source in network.sources]
-    for part in (*network.populations, *network.projections):
+    for part in network.parts_with_equations:
         if isinstance(part, Population):
             period = "fixed" if isinstance(part.refractory, float) else part.refractory
             own: Hashable = (part.threshold, part.reset, period, tuple(part.poisson_inputs))

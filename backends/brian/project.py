@@ -26,7 +26,7 @@ _SEED_MARK = 1357924680
 
 def built_project(network: Network, record: tuple[tuple[str, str], ...]) -> Path:
     """The cached folder with the binary, and the layout of the arrays that it reads and writes."""
-    sizes = [group.size for group in (*network.sources, *network.populations)]
+    sizes = [x.size for x in network.sources] + [x.size for x in network.populations]
     sizes += [network.part(part).size for part, _ in record]
     tools = (brian2.__version__, fingerprint(compiler(), _FLAGS), _own_source())
     identity = repr((structure(network), record, list(map(int, sizes)), network.dt, tools))

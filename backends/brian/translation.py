@@ -76,7 +76,7 @@ def checked_program(network: Network, record: tuple[tuple[str, str], ...]) -> Pr
 
 
 def _check_values(network: Network, program: Program) -> None:
-    for part in (*network.populations, *network.projections):
+    for part in network.parts_with_equations:
         for name, value in part.values.items():
             if (part.name, name) not in program.dimensions or name in part.parameters:
                 raise ModelError(
@@ -101,7 +101,7 @@ def _derive(network: Network, record: tuple[tuple[str, str], ...]) -> Program:
         }
         device.capturing = True
         dimensions = {}
-        for part in (*network.populations, *network.projections):
+        for part in network.parts_with_equations:
             group = objects.parts[part.name]
             with blaming(part.name):
                 for equations in (group.equations, getattr(group, "event_driven", None)):

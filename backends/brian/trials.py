@@ -25,7 +25,7 @@ class TrialResult:
 
 def stored_variables(network: Network, objects: BrianObjects) -> Iterator[tuple[str, str, Any]]:
     """The part, name and Brian2 variable of all that a trial starts from."""
-    for part in (*network.populations, *network.projections):
+    for part in network.parts_with_equations:
         group = objects.parts[part.name]
         for name, variable in sorted(group.variables.items()):
             own = isinstance(variable, ArrayVariable) and variable.owner.name == part.name

@@ -29,6 +29,7 @@ class Machine:
         self.recordings: dict[Stored, Array] = {}
         self.outputs: dict[str, tuple[Array, Array, Array]] = {}
         self._inputs: dict[str, Array] = {}
+        self._packed: list[Array] = []
         self._spike_counts: list[Array] = []
         self._kept: list[Array] = []
         addresses = [self._address(self._allocate(*slot)) for slot in kernel.source.slots]
@@ -50,13 +51,12 @@ class Machine:
         `outputs` and their recorded values in `recordings`.
         """
         check_steps(self.step + steps)
-        packed = [self._pack(self._inputs[name], raster) for name, raster in inputs.items()]
+        self._packed = [self._pack(self._inputs[name], raster) for name, raster in inputs.items()]
         stop = self.step + steps
         while self.step < stop:
             done = self.kernel.advance(self._slots, self.step, min(self.rows, stop - self.step))
             self.step += done
             yield done
-        del packed
 
     def spikes(self, population: str, lane: int, rows: int) -> tuple[Array, Array]:
         """Views of the neurons that fired in the latest call, and of their number at each step."""
@@ -72,7 +72,7 @@ class Machine:
         by_step = raster.strides[1] < raster.strides[2]
         if by_step:
             raster = raster.transpose(0, 2, 1)
-        bits = np.zeros(raster.shape[1:], np.uint16)
+        bits: Array = np.zeros(raster.shape[1:], np.uint16)
         address = bits.ctypes.data
         for lane, trial in enumerate(raster):
             trial = np.ascontiguousarray(trial)
@@ -127,7 +127,8 @@ class Machine:
                     np.zeros(self.lanes, np.int32),
                 )
                 return self._struct(room, self.rows, *self.outputs[owner])
-        return np.tile([0.0, 1.0], 2 << EXP_TABLE_BITS)
+            case _:  # the ExpTable of functions.h
+                return np.tile([0.0, 1.0], 2 << EXP_TABLE_BITS)
 
     def _room(self, group: str) -> int:
         """Entries for one step's spikes, with space for padding and for a whole vector beyond."""
@@ -139,4 +140,5 @@ def _aligned(shape: tuple[int, int], dtype: Any) -> Array:
     size = shape[0] * shape[1] * np.dtype(dtype).itemsize
     memory = np.empty(size + VECTOR_BYTES, np.uint8)
     offset = -memory.ctypes.data % VECTOR_BYTES
-    return memory[offset : offset + size].view(dtype).reshape(shape)
+    aligned: Array = memory[offset : offset + size].view(dtype)
+    return aligned.reshape(shape)

@@ -189,7 +189,12 @@ class Network:
     @property
     def parts(self) -> tuple[SpikeSource | Population | Projection, ...]:
         """Sources, populations and projections."""
-        return (*self.sources, *self.populations, *self.projections)
+        return (*self.sources, *self.parts_with_equations)
+
+    @property
+    def parts_with_equations(self) -> tuple[Population | Projection, ...]:
+        """Populations and projections."""
+        return (*self.populations, *self.projections)
 
     def group(self, name: str) -> Population | SpikeSource:
         """The population or spike source called `name`."""
@@ -206,8 +211,7 @@ class Network:
 
     def part(self, name: str) -> Population | Projection:
         """The population or projection called `name`."""
-        parts: list[Population | Projection] = [*self.populations, *self.projections]
-        return _find(parts, name, "population or projection")
+        return _find(self.parts_with_equations, name, "population or projection")
 
     def replacing(self, *parts: Population | Projection) -> "Network":
         """A copy in which `parts` take the place of their namesakes."""

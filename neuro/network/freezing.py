@@ -59,7 +59,7 @@ def _influential(network: Network) -> set[Variable]:
     """The variables on which spikes, the neurons' inputs or recordings depend."""
     depends_on: dict[Variable, set[Variable]] = {}
     pending = [(part, name) for part, variables in network.record.items() for name in variables]
-    for part in _parts(network):
+    for part in network.parts_with_equations:
         pending.append((part.name, _NEURONS))
         for target, reads in _definitions(part):
             variable = _resolve(network, part, target)
@@ -73,10 +73,6 @@ def _influential(network: Network) -> set[Variable]:
             found.add(variable)
             pending.extend(depends_on.get(variable, ()))
     return found
-
-
-def _parts(network: Network) -> list[Population | Projection]:
-    return [*network.populations, *network.projections]
 
 
 def _statement_fields(part: Population | Projection) -> tuple[str, ...]:
@@ -130,4 +126,4 @@ def _without(network: Network, statements: set[Variable], declarations: set[Vari
             **changes,
         )
 
-    return network.replacing(*map(strip, _parts(network)))
+    return network.replacing(*map(strip, network.parts_with_equations))

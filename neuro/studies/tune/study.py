@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from neuro import __version__
 from neuro.arrays import Array
 from neuro.errors import InputError
 from neuro.io.trials import Trials
@@ -159,13 +158,14 @@ def _try_each_value(space: Space, problem: Problem) -> None:
 def _identity(problem: Problem) -> dict[str, str]:
     trials, model = problem.trials, problem.template.get_params()
     del model["info"], model["n_jobs"]
+    # In whole millimetres, since the last digits differ between versions of MNE and NumPy.
+    electrodes = np.rint(problem.template.recipe().electrodes).astype(np.int64)
     return {
-        "data": digest(trials.data, trials.sfreq, problem.template.recipe().electrodes),
+        "data": digest(trials.data, trials.sfreq, electrodes),
         "labels": digest(problem.labels),
         "groups": digest(problem.groups),
         "folds": digest(fold_numbers(problem.folds)),
         "preset, backend or seed": digest({k: v for k, v in model.items() if v is not None}),
-        "version of neuro": __version__,
     }
 
 

@@ -1,0 +1,82 @@
+"""The public names, signatures and flags as they are now.
+
+After adding to them, record the additions with `python -m tests.release.surface`.
+"""
+
+import inspect
+import json
+from importlib import import_module
+from pathlib import Path
+
+import typer
+
+from neuro.cli.main import build_app
+
+RECORD = Path(__file__).with_name("surface.json")
+PACKAGES = ["neuro", *(f"neuro.{x}" for x in ("analysis", "encoders", "io", "models", "readouts"))]
+# What the manual uses besides the packages' own `__all__`.
+DOCUMENTED = [
+    "neuro.backends.emulator.ChipEmulator",
+    "neuro.backends.interface.Run",
+    "neuro.backends.lowering.Constraints",
+    "neuro.brain.cohort.Source",
+    "neuro.brain.cohort.simulate_cohort",
+    "neuro.brain.grasp_and_lift.simulate_grasp_and_lift",
+    "neuro.network.Operation",
+    "neuro.network.Spikes",
+    "neuro.studies.classify.classify",
+    "neuro.studies.connectivity.connectivity",
+    "neuro.studies.tune.tune",
+]
+# Methods through which the package's own layers talk to each other.
+INTERNAL = {
+    "check",
+    "encoding_example",
+    "example",
+    "from_tree",
+    "input_origins",
+    "lower",
+    "missing",
+}
+INTERNAL |= {"recipe", "reduce", "summary", "to_tree", "without_cube", "for_new_data"}
+INTERNAL |= {"parts_with_equations"}
+
+
+def signatures():
+    """The parameters of each public function, class and method, as they would be written."""
+    paths = [f"{name}.{x}" for name in PACKAGES for x in import_module(name).__all__]
+    found = {}
+    for path in sorted(paths + DOCUMENTED):
+        module, _, name = path.rpartition(".")
+        item = getattr(import_module(module), name)
+        found[path] = _parameters(item)
+        for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
+            code = getattr(inspect.unwrap(getattr(value, "fget", value)), "__module__", None) or ""
+            if code.startswith("neuro") and not member.startswith("_") and member not in INTERNAL:
+                found[f"{path}.{member}"] = _parameters(value)
+    return found
+
+
+def _parameters(item):
+    if not callable(item) or (inspect.isclass(item) and issubclass(item, Exception)):
+        return ""
+    signature = inspect.signature(item)
+    plain = [x.replace(annotation=x.empty) for x in signature.parameters.values()]
+    return str(signature.replace(parameters=plain, return_annotation=signature.empty))
+
+
+def flags():
+    """The flags of each command; those that must be given end in "!"."""
+    commands = typer.main.get_command(build_app()).commands
+    return {
+        name: " ".join(
+            flag + "!" * parameter.required
+            for parameter in command.params
+            for flag in (*parameter.opts, *parameter.secondary_opts)
+        )
+        for name, command in commands.items()
+    }
+
+
+if __name__ == "__main__":
+    RECORD.write_text(json.dumps({"python": signatures(), "commands": flags()}, indent=1) + "\n")

@@ -1,0 +1,26 @@
+"""A program written against a release keeps working: surface.json may only ever gain."""
+
+import json
+import subprocess
+import sys
+
+from tests.release import surface
+
+RECORDED = json.loads(surface.RECORD.read_text())
+
+
+def test_public_names_and_signatures_are_as_recorded():
+    assert surface.signatures() == RECORDED["python"]
+
+
+def test_commands_and_flags_are_as_recorded():
+    assert surface.flags() == RECORDED["commands"]
+
+
+def test_help_imports_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "neuro", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
+    assert "classify" in done.stdout
+    assert "typer" in imported
+    assert not imported & {"numpy", "scipy", "brian2", "mne", "sklearn", "pandas", "matplotlib"}
