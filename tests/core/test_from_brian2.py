@@ -13,6 +13,8 @@ from neuro.network.trees import network_from_tree, network_to_tree
 @pytest.fixture(autouse=True)
 def plain_brian2(monkeypatch):
     monkeypatch.setitem(b.prefs, "codegen.target", "numpy")
+    # brian2-loihi, which other tests run, changes the default clock.
+    monkeypatch.setattr(b.defaultclock, "dt", 0.1 * ms)
     b.seed(4)
 
 

@@ -1,4 +1,4 @@
-"""The package list in pyproject.toml is kept by hand, since setuptools finds none in mapped folders."""
+"""pyproject.toml lists its packages one by one, since they lie in mapped folders."""
 
 from fnmatch import fnmatch
 

@@ -56,7 +56,7 @@ def key_paths(value, prefix=""):
 
 
 def browser_complaints(page):
-    """What chromium logs to its console: script errors, and requests that the page's policy bars."""
+    """What chromium logs: script errors, and requests that the page's policy bars."""
     if not (browser := shutil.which("chromium")):
         (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(
             "chromium is not installed"
