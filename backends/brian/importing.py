@@ -28,6 +28,7 @@ from neuro.network import (
 
 _SCHEDULE = ["start", "groups", "thresholds", "synapses", "resets", "end"]
 _BUILT_IN = {*DEFAULT_FUNCTIONS, *DEFAULT_CONSTANTS, *DEFAULT_UNITS, "and", "or", "not"}
+_BASE_UNITS = ("metre", "kilogram", "second", "amp", "kelvin", "mole", "candle")
 _IGNORED = (brian2.EventMonitor, brian2.PopulationRateMonitor, brian2.Subgroup)
 
 
@@ -63,9 +64,9 @@ class _Reader:
     def network(self) -> Network:
         groups = self._all(brian2.NeuronGroup, brian2.PoissonGroup)
         synapses, generators = self._all(brian2.Synapses), self._all(brian2.SpikeGeneratorGroup)
-        if not groups:
-            raise InputError("The brian2.Network holds no NeuronGroup. Add the groups to it.")
-        self.dt = float(groups[0].clock.dt_)
+        if not groups and not generators:
+            raise InputError("The brian2.Network holds no neurons. Add the groups to it.")
+        self.dt = float([*groups, *generators][0].clock.dt_)
         monitors = self._all(brian2.StateMonitor)
         self._check_objects([*groups, *synapses, *generators], monitors)
         if self.now:
@@ -278,7 +279,13 @@ def _squeezed(group: Any, name: str) -> Array:
 
 
 def _unit(dimensions: Any) -> str:
-    return "1" if dimensions is DIMENSIONLESS else repr(get_unit(dimensions))
+    if dimensions is DIMENSIONLESS:
+        return "1"
+    if (name := repr(get_unit(dimensions))).isidentifier():
+        return name
+    # Brian2 prints compound units with brackets, which its own equations do not allow.
+    powers = zip(_BASE_UNITS, dimensions._dims, strict=True)
+    return " * ".join(f"{unit}**{power:g}" for unit, power in powers if power)
 
 
 def _text(group: Any, equations: Iterable[Any]) -> str:

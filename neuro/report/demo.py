@@ -74,7 +74,10 @@ def _agreement(result: Demo) -> str:
     measures = {name: result.comparison.backends[name].measures for name in others}
     same = [name for name in others if measures[name]["first_divergence"] is None]
     rest = [name for name in others if name not in same]
-    sentences = [f"Spikes are identical on {', '.join([reference, *same])}."] if same else []
+    identical = ", ".join([reference, *same])
+    sentences = (
+        [f"On the trials that each ran, spikes are identical on {identical}."] if same else []
+    )
     if rest:
         f1, kept = (
             min(measures[x][key] for x in rest) for key in ("spike_f1", "prediction_agreement")

@@ -14,7 +14,7 @@ from neuro.network.trees import network_from_tree, network_to_tree
 def plain_brian2(monkeypatch):
     monkeypatch.setitem(b.prefs, "codegen.target", "numpy")
     # brian2-loihi, which other tests run, changes the default clock.
-    monkeypatch.setattr(b.defaultclock, "dt", 0.1 * ms)
+    b.defaultclock.dt = 0.1 * ms
     b.seed(4)
 
 
@@ -89,6 +89,8 @@ def adaptive_exponential():
         wave = 50*pA * sin(2*pi*30*Hz*t) : amp (constant over dt)
         gap : amp
         I : amp
+        density : siemens / metre**2
+        noise_scale : volt / second**0.5
         fired : integer""",
         threshold="vm > VT + 10*mV",
         reset="vm = EL; w += 0.0805*nA; fired += 1 + fired % 3 // 2",
@@ -165,6 +167,15 @@ def test_noise_poisson_sources_and_timed_arrays_run_seeded_on_brian2():
     assert set(first.spikes("driven")[1]) == set(range(25))
     with pytest.raises(UnsupportedModelError, match=r"random numbers.*runs on: brian2, numpy\.$"):
         neuro.simulate(network, 10, backend="fused")
+
+
+def test_synapses_may_join_two_spike_generators():
+    early, late = (b.SpikeGeneratorGroup(1, [0], [time] * ms) for time in (1, 3))
+    stamp = b.Synapses(early, late, "w : second", on_pre="w -= t", on_post="w += t", name="stamp")
+    stamp.connect()
+    network = neuro.from_brian2(b.Network(early, late, stamp))
+    learned = neuro.simulate(network, 50, learn=True).network
+    assert learned.projection("stamp").values["w"] == pytest.approx(0.002)
 
 
 def test_a_network_that_has_run_starts_from_its_current_values():
