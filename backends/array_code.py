@@ -12,12 +12,28 @@ PREFIX = "_call_"
 """Starts the name of each function, so that no variable of a model can hide one."""
 
 _SAME_IN_NUMPY = (
-    *("abs", "ceil", "floor", "sign", "sqrt", "exp", "expm1", "log", "log10", "log1p"),
-    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan"),
+    *("abs", "ceil", "floor", "sign", "sqrt"),
     *("where", "logical_and", "logical_or", "logical_not", "float_power"),
 )
+_TRANSCENDENTAL = (
+    *("exp", "expm1", "log", "log10", "log1p"),
+    *("sin", "cos", "tan", "sinh", "cosh", "tanh", "arcsin", "arccos", "arctan"),
+)
+
+
+def _through_double(function: Any) -> Callable[[Any], Any]:
+    """NumPy's own float32 functions are often a bit away from those of C."""
+
+    def rounded(x: Any) -> Any:
+        single = getattr(x, "dtype", None) == np.float32
+        return function(x, dtype=np.float64).astype(np.float32) if single else function(x)
+
+    return rounded
+
+
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(np, name) for name in _SAME_IN_NUMPY},
+    **{name: _through_double(getattr(np, name)) for name in _TRANSCENDENTAL},
     "exprel": exprel,
     "clip": lambda x, low, high: np.minimum(np.maximum(x, low), high),
     "int": lambda x: np.asarray(x).astype(np.int32),

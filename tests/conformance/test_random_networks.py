@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from brian2 import ms
 
 import neuro
 from neuro.analysis import spike_f1
@@ -44,6 +45,21 @@ def test_fused_states_equal_brian2s_to_the_bit(dtype, trials):
         assert fused.trains["cube"] == reference.trains["cube"]
         assert fused.state("cube", "v").dtype == dtype
         np.testing.assert_array_equal(fused.state("cube", "v"), reference.state("cube", "v"))
+
+
+def test_a_generated_lava_process_rounds_exp_as_brian2_does_in_float32():
+    parameters = {"tau": np.linspace(5, 30, NEURONS) * ms}
+    equations = "dv/dt = (1.2 - v) / tau : 1\nI : 1"
+    cells = neuro.Population(
+        "cube", NEURONS, equations, "v > 1 + I*I", "v = 0", None, "exact", parameters
+    )
+    fused, lava = (
+        neuro.simulate(
+            random_network(neurons=cells, dtype="float32"), 50, backend=x, record={"cube": ["v"]}
+        )
+        for x in ("fused", "lava")
+    )
+    np.testing.assert_array_equal(lava.state("cube", "v"), fused.state("cube", "v"))
 
 
 @pytest.mark.parametrize("backend", CHIPS)
