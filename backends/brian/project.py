@@ -157,5 +157,6 @@ def _one_unit(folder: Path) -> str:
         lines += [f"namespace unit{number} {{", include.sub("", text), "}"]
         for function in re.findall(r"^void (\w*_run_\w+)\(\)", text, re.MULTILINE):
             lines.append(f"void {function}() {{ unit{number}::{function}(); }}")
-    lines += [f'#include "{path.name}"' for path in sorted(folder.glob("*.cpp"))]
+    others = sorted(set(folder.rglob("*.cpp")) - set(code_objects))
+    lines += [f'#include "{path.relative_to(folder)}"' for path in others]
     return "\n".join(lines)
