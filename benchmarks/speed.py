@@ -5,10 +5,8 @@ import subprocess
 import sys
 import tempfile
 import time
-import timeit
 from pathlib import Path
 
-import joblib
 import numpy as np
 from workload import STEPS, TRIALS, best_times, cube, inputs, stock_brian2
 
@@ -105,18 +103,6 @@ def scaling():
     print("\n| Case | Spikes | Seconds | Times the workload's |\n|---|---|---|---|")
     for (case, run), seconds in zip(cases.items(), times, strict=True):
         print(f"| {case} | {len(run()[0]):,} | {seconds:.4f} | {seconds / times[0]:.2f} |")
-    # What the machine's second core is worth to this work, whatever the threading.
-    alone, together = (
-        np.mean(joblib.Parallel(2)(joblib.delayed(mean_time)() for _ in range(processes)))
-        for processes in (1, 2)
-    )
-    print(f"\nTwo separate processes do {2 * alone / together:.2f} times the work of one.")
-
-
-def mean_time():
-    """The workload's usual time over a few seconds."""
-    network = cube()
-    return np.median(timeit.repeat(fused(network, inputs(network)), number=1, repeat=100))
 
 
 def start_up(folder):

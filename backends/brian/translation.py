@@ -84,7 +84,7 @@ def _check_values(network: Network, program: Program) -> None:
                     "declare. Declare it, or pass it under `parameters`."
                 )
             expected = program.dimensions[part.name, name]
-            if getattr(value, "dim", expected) != expected:
+            if hasattr(value, "dim") and value.dim != expected:
                 raise ModelError(
                     f"{part.name}.{name} is given in {value.dim} but declared in {expected}. "
                     "Correct the unit."
