@@ -20,7 +20,7 @@ install: $(VENV)/.demo
 # lava-nc declares Python 3.10 and old libraries, yet runs on current ones: so no dependencies.
 $(VENV)/.demo: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(PIP) --editable ".[lava]"
+	$(PIP) --editable ".[all]"
 	$(PIP) --no-deps --ignore-requires-python lava-nc==0.10.0
 	touch $@
 
