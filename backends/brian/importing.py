@@ -285,7 +285,8 @@ def _unit(dimensions: Any) -> str:
         return name
     # Brian2 prints compound units with brackets, which its own equations do not allow.
     powers = zip(_BASE_UNITS, dimensions._dims, strict=True)
-    return " * ".join(f"{unit}**{power:g}" for unit, power in powers if power)
+    # Under NumPy 2.2, a unit to the power 1 is no longer a unit.
+    return " * ".join(f"{unit}**{power:g}".removesuffix("**1") for unit, power in powers if power)
 
 
 def _text(group: Any, equations: Iterable[Any]) -> str:
