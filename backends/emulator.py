@@ -48,7 +48,7 @@ class ChipEmulator(Backend):
             replace(
                 request,
                 network=lowered.network,
-                record=recorded_variables(lowered, request.record),
+                record=lowered_variables(lowered, request.record),
                 totals=tuple((each.population, each.variable) for each in lowered.counters),
                 learn=False,
             )
@@ -63,7 +63,7 @@ class ChipEmulator(Backend):
         return Run(self.name, request.network, run.trains, states, notes, totals=run.totals)
 
 
-def recorded_variables(
+def lowered_variables(
     lowered: Lowered, record: tuple[tuple[str, str], ...]
 ) -> tuple[tuple[str, str], ...]:
     """The variables of the lowered network from which the model's `record` can be read."""

@@ -151,5 +151,10 @@ def left_out(chip: Chip) -> tuple[str, ...]:
     return tuple(_family(chip).LEFT_OUT)
 
 
+def collapse(values: Array) -> Array:
+    """One number in place of many equal ones, which the kernel then keeps in a register."""
+    return np.asarray(values[0]) if len(values) and (values == values[0]).all() else values
+
+
 def _family(chip: Chip) -> Any:
     return import_module(f"neuro.backends.{chip.family}.lowering")

@@ -15,7 +15,7 @@ from neuro.io.archive import read_archive, write_archive
 from neuro.models.classifier import CubeClassifier
 from neuro.models.cube import Cube
 from neuro.models.recipe import ENCODERS, READOUTS
-from neuro.network import Spikes
+from neuro.network import Network, Spikes
 from neuro.network.trees import network_from_tree, network_to_tree
 from neuro.readouts import Readout
 from neuro.readouts.linear import LinearReadout
@@ -45,6 +45,17 @@ def load(path: str | PathLike[str]) -> Any:
         raise InputError(
             f"{path} is not a usable model ({cause}). Copy it again, or fit the model anew."
         ) from error
+
+
+def load_fitted(path: str | PathLike[str]) -> Any:
+    """As `load`, for work that needs an encoder and a readout."""
+    model = load(path)
+    if isinstance(model, Network):
+        raise InputError(
+            f"{path} holds a bare network, with no encoder or readout. "
+            "Give it to `neuro deploy`, or give a model from `classify` or `decode`."
+        )
+    return model
 
 
 def save_classifier(model: CubeClassifier, path: str | PathLike[str]) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 
 from neuro.arrays import Array
 from neuro.backends.chips import load_chip
-from neuro.backends.emulator import overflow_notes, read_states, recorded_variables
+from neuro.backends.emulator import lowered_variables, overflow_notes, read_states
 from neuro.backends.interface import Backend, Request, Run
 from neuro.backends.lava import stock
 from neuro.backends.lava.child import run_in_child
@@ -92,7 +92,7 @@ class LavaBackend(_Lava):
         if lacking := [".".join(key) for key in request.record if key not in readings]:
             return self._run_generated(request, f"they do not hold {lacking[0]}, which is recorded")
         held = Lowered(request.network, load_chip("loihi2"), readings=readings)
-        record = dict.fromkeys(recorded_variables(held, request.record), "float64")
+        record = dict.fromkeys(lowered_variables(held, request.record), "float64")
         run, _ = self._execute(request, record, [], layout=layout)
         states = read_states(held, request.record, run.states)
         return replace(run, states=states, notes=(stock.describe(layout),))
@@ -122,7 +122,7 @@ class LavaFixedBackend(_Lava):
         """Simulate, with notes on each rounding and on the overflow that these inputs met."""
         lowered = lower(request.network, load_chip("loihi2"))
         layout = stock.fixed_layout(lowered.native)
-        record = dict.fromkeys(recorded_variables(lowered, request.record), "int32")
+        record = dict.fromkeys(lowered_variables(lowered, request.record), "int32")
         counters = [(each.population, each.variable) for each in lowered.counters]
         run, totals = self._execute(request, record, counters, layout=layout, fixed_point=True)
         notes = (

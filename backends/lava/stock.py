@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from neuro.arrays import Array
-from neuro.backends.loihi.circuit import Circuit, Compartments, collapse
+from neuro.backends.loihi.circuit import Circuit, Compartments
 from neuro.backends.loihi.quantise import IntegerCircuit, IntegerNeurons
+from neuro.backends.lowering import collapse
 from neuro.backends.recognition import AdditiveSynapses
 from neuro.errors import UnsupportedModelError
 

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from neuro.backends.loihi.circuit import collapse
 from neuro.backends.loihi.quantise import IntegerCircuit, IntegerNeurons, IntegerSynapses
-from neuro.backends.lowering import Constraints
+from neuro.backends.lowering import Constraints, collapse
 from neuro.network import Network, Operation, Population, Projection
 
 COUNTERS = {"wraps": "the current wrapped around", "saturations": "the voltage saturated"}
@@ -135,7 +134,7 @@ def _projection(
         model.post,
         f"w : {_kind(integer)}",
         on_pre,
-        delay=collapse(steps) * dt if len(steps) else 0.0,
+        delay=collapse(steps) * dt,
         values={"w": weight},
     )
 

@@ -84,11 +84,6 @@ def rearrange(network: LIFNetwork) -> Circuit:
     return Circuit(tuple(compartments), tuple(connections.values()), network.sources, network.dt)
 
 
-def collapse(values: Array) -> Array:
-    """One number if all of `values` are equal, and otherwise `values`."""
-    return np.asarray(values[0]) if (values == values[0]).all() else values
-
-
 def _connections(synapses: AdditiveSynapses, target: LIFPopulation) -> Connections:
     # Brian2 lets a jump of the voltage decay once before it next tests the threshold.
     gains = {target.voltage: target.retention} | {each.name: each.gain for each in target.currents}

@@ -1,13 +1,12 @@
 """A tick of sPyNNaker's cell as Brian2 statements, in fixed or floating point."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from neuro.arrays import Array
 from neuro.backends.chips import Chip
-from neuro.backends.lowering import Constraints
+from neuro.backends.lowering import Constraints, collapse
 from neuro.backends.spinnaker.cells import FRACTION_BITS, Cells
 from neuro.network import Operation, Population
 
@@ -131,15 +130,10 @@ def make_population(
         "\n".join(equations),
         threshold="v >= v_threshold",
         reset="\n".join(reset),
-        parameters={name: compact(value) for name, value in parameters.items()},
-        values={name: compact(value) for name, value in values.items()},
+        parameters={name: collapse(value) for name, value in parameters.items()},
+        values={name: collapse(value) for name, value in values.items()},
         operations=[Operation("\n".join(code), when="groups")],
     )
-
-
-def compact(numbers: Array) -> Any:
-    """One number in place of many equal ones, which the kernel then keeps in a register."""
-    return numbers[0] if len(numbers) and (numbers == numbers[0]).all() else numbers
 
 
 def _product(number: str, factor: str, carry: int | str) -> str:

@@ -7,12 +7,11 @@ import numpy as np
 
 from neuro.arrays import Array
 from neuro.backends.chips import Chip
-from neuro.backends.lowering import Constraints, Lowered, Reading, Rounding
+from neuro.backends.lowering import Constraints, Lowered, Reading, Rounding, collapse
 from neuro.backends.recognition import AdditiveSynapses, LIFPopulation, recognise
 from neuro.backends.spinnaker.arithmetic import (
     ONE,
     Arithmetic,
-    compact,
     inlet_variable,
     make_population,
 )
@@ -124,7 +123,7 @@ def _projections(
                 model.post,
                 f"w : {arithmetic.declared}",
                 f"{inlet_variable(population.cells, model.variable)}_post += w",
-                delay=compact(delay) * network.dt,
+                delay=collapse(delay) * network.dt,
                 values={"w": arithmetic.hold(weight * drive)},
             )
     return list(projections.values())

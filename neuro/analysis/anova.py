@@ -82,7 +82,7 @@ def level_contrasts(
     return _bonferroni(tables)
 
 
-def group_codes(groups: Array, people: int) -> tuple[list[Any], Array]:
+def named_groups(groups: Array, people: int) -> tuple[list[Any], Array]:
     """The groups in order of appearance, and each person's index into them."""
     groups = np.asarray(groups)
     if groups.shape != (people,) or pd.isna(groups).any():
@@ -100,7 +100,7 @@ def _checked(values: Array, groups: Array) -> tuple[Array, list[Any], Array]:
     values = np.asarray(values, float)
     if not np.isfinite(values).all():
         raise InputError("values holds NaN or infinity. Leave out people with a missing cell.")
-    return values, *group_codes(groups, len(values))
+    return values, *named_groups(groups, len(values))
 
 
 def _contrasts(levels: Sequence[int], varied: Sequence[bool]) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from neuro.analysis.adalasso import SparseNetwork, checked_values, fit_draws, standardised
-from neuro.analysis.anova import group_codes
+from neuro.analysis.anova import named_groups
 from neuro.arrays import Array
 from neuro.settings import require_count
 
@@ -65,7 +65,7 @@ def compare_networks(
     from one round of cross-validation.
     """
     require_count("permutations", permutations)
-    names, code = group_codes(groups, len(values))
+    names, code = named_groups(groups, len(values))
     # Standardised in each group first: mixing groups with different means would create edges.
     parts = [standardised(checked_values(np.asarray(values)[code == k])) for k in range(len(names))]
     random, pooled = np.random.default_rng(seed), np.concatenate(parts)

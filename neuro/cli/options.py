@@ -5,6 +5,9 @@ from typing import Annotated
 
 import typer
 
+from neuro.errors import InputError
+from neuro.io import settings
+
 Model = Annotated[Path, typer.Argument(help="A model file, such as model.neuro.")]
 Out = Annotated[Path, typer.Option(help="Folder for the report, results.json and tables.")]
 Overwrite = Annotated[bool, typer.Option("--overwrite", help="Replace earlier results.")]
@@ -19,3 +22,11 @@ Jobs = Annotated[int, typer.Option(help="Cores to use; -1 for all.")]
 def comma_list(text: str) -> list[str]:
     """The items of "a, b,c"."""
     return [item.strip() for item in text.split(",") if item.strip()]
+
+
+def time_span(flag: str, text: str) -> tuple[float, float]:
+    """The seconds in "START,END"."""
+    try:
+        return settings.span(text)
+    except ValueError as error:
+        raise InputError(f"{flag} must be {error}, not {text!r}.") from None

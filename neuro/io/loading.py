@@ -73,7 +73,7 @@ def load_recording(
     return dataset.recording(0, keep_invalid=keep_invalid)
 
 
-def load_signals(path: str | PathLike[str], study: Study | None = None) -> Any:
+def load_raw(path: str | PathLike[str], study: Study | None = None) -> Any:
     """Every channel of a continuous file that need hold no EEG, as an unprepared `mne.io.Raw`."""
     with mne.use_log_level("error"):
         sources, _ = open_sources([Path(path)], study or Study(), Notes())

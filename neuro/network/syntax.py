@@ -16,7 +16,6 @@ class Equation(NamedTuple):
     """One declaration: a differential equation, a subexpression or a parameter."""
 
     name: str
-    differential: bool
     expression: str
     text: str
 
@@ -60,7 +59,7 @@ def equations(text: str) -> list[Equation]:
         left, _, expression = declaration.partition(":")[0].partition("=")
         derivative = re.fullmatch(r"d(\w+)\s*/\s*dt", left.strip())
         name = derivative[1] if derivative else left.strip()
-        found.append(Equation(name, bool(derivative), expression.strip(), declaration.strip()))
+        found.append(Equation(name, expression.strip(), declaration.strip()))
     return found
 
 

@@ -27,7 +27,7 @@ _HEAD_RADIUS = 0.095
 def bandpower_page(study: BandPowerStudy) -> Page:
     """The whole report."""
     page = Page(f"Wavelet band power by {study.settings['label']}", _lead(study))
-    page.warnings(study.cautions)
+    page.warnings(study.warnings)
     page.tables |= {"best_channels": study.best, "midline": study.midline}
     page.tables |= {"channels": study.channels, "power": study.power}
     places = _scalp_places(study.trials)

@@ -44,7 +44,7 @@ _MOST_POINTS = 300
 def compare_page(comparison: Comparison) -> Page:
     """The whole report."""
     page = Page("One model on several backends", summary(comparison))
-    page.warnings(comparison.cautions)
+    page.warnings(comparison.warnings)
     add_fidelity(page, comparison)
     _add_divergence(page, comparison)
     add_attribution(page, comparison)

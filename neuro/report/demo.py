@@ -27,7 +27,7 @@ def demo_page(result: Demo, commands: list[str]) -> Page:
         tables=classified.tables,
         drawings=classified.drawings,
     )
-    page.warnings([*result.comparison.cautions, *left_out(result)])
+    page.warnings([*result.comparison.warnings, *left_out(result)])
     page.heading("The simulated cohort")
     planted = " and ".join(
         f"{source.group} people have a {source.frequency:g} Hz burst beneath {source.site} at "

@@ -38,7 +38,7 @@ def deploy_page(deployment: Deployment, notes: Sequence[str]) -> Page:
     fit = deployment.fit
     title = fit.lowered.chip.title if fit else "NIR"
     page = Page(f"Deployment to {title}", _lead(deployment))
-    page.warnings(deployment.cautions())
+    page.warnings(deployment.warnings())
     page.heading("Using this folder")
     page.items([*_USE[deployment.family], *notes, *_files(deployment)])
     if fit:
@@ -57,7 +57,7 @@ def readme(deployment: Deployment, notes: Sequence[str]) -> str:
     lowering = deployment.fit.lowered.notes if deployment.fit else ()
     paragraphs = [
         _lead(deployment),
-        *deployment.cautions(),
+        *deployment.warnings(),
         *_USE[deployment.family],
         *notes,
         *lowering,

@@ -26,7 +26,7 @@ _MOST_NAMED = 6
 def mde_page(study: MDEStudy) -> Page:
     """The whole report."""
     page = Page("Modular Dirichlet energy", _lead(study))
-    page.warnings(study.cautions)
+    page.warnings(study.warnings)
     page.tables |= {"weights": study.weights, "energies": study.energies, "values": study.values}
     page.heading("Level 1: total modular weight")
     page.table(

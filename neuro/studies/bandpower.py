@@ -1,10 +1,10 @@
 """Which channels and bands tell two classes apart, after Liao et al."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 from typing import Any
+from warnings import catch_warnings, simplefilter
 
 import numpy as np
 import pandas as pd
@@ -43,7 +43,7 @@ class BandPowerStudy:
     """The best channel of each band."""
     midline: pd.DataFrame
     """The t-tests at the midline channels, or at all if there are none, corrected among them."""
-    cautions: list[str]
+    warnings: list[str]
 
     def results(self) -> dict[str, Any]:
         """The content of results.json."""
@@ -52,7 +52,7 @@ class BandPowerStudy:
             "bands_hz": band_edges(self.trials.sfreq),
             "best_channels": self.best,
             "midline": self.midline,
-            "warnings": self.cautions,
+            "warnings": self.warnings,
             "notes": self.trials.notes,
         }
 
@@ -82,14 +82,14 @@ def bandpower(
     design, signals = (design, trials.data) if single_trials else mean_by(design, trials.data)
     flat = np.ptp(signals, axis=-1) == 0
     power = np.where(flat[..., None], np.nan, relative_band_power(signals, trials.sfreq))
-    cautions = list(_cautions(trials, design, signals, flat, group))
+    warnings = list(_warnings(trials, design, signals, flat, group))
 
     channels, best = [], []
     for subset, rows in design.groupby("subset", sort=True):
         for pair in combinations(sorted(design["class"].unique()), 2):
             chosen = rows[rows["class"].isin(pair)]
             if _fewest_people(chosen, pair) < 2:
-                cautions.append(
+                warnings.append(
                     f"{pair[0]} and {pair[1]} were not compared in {subset}: "
                     "one of them has fewer than 2 people there."
                 )
@@ -128,7 +128,7 @@ def bandpower(
         channels=_with_fdr(table),
         best=pd.DataFrame(best),
         midline=_with_fdr(_at_sites(table, sites).drop(columns=["auc", "auc_sd"])),
-        cautions=cautions,
+        warnings=warnings,
     )
 
 
@@ -169,7 +169,7 @@ def _subset_names(trials: Trials, by: Sequence[str]) -> Array:
     return np.array(names or ["all trials"] * len(trials.data))
 
 
-def _cautions(
+def _warnings(
     trials: Trials, design: pd.DataFrame, signals: Array, flat: Array, group: str | None
 ) -> Iterator[str]:
     if group is None:
@@ -216,9 +216,9 @@ def _t_tests(features: Array, first: Array, people: Array) -> pd.DataFrame:
     a, b = (pd.DataFrame(features[rows]).groupby(people[rows]).mean() for rows in (first, ~first))
     both = a.index.intersection(b.index)
     paired = not label_is_per_group(first, people) and len(both) > 1
-    with warnings.catch_warnings():
+    with catch_warnings():
         # A feature that is constant or missing has no test, which its NaN already says.
-        warnings.simplefilter("ignore", RuntimeWarning)
+        simplefilter("ignore", RuntimeWarning)
         if paired:
             a, b = a.loc[both], b.loc[both]
             t, p = stats.ttest_rel(a.to_numpy(), b.to_numpy(), nan_policy="omit")

@@ -44,7 +44,7 @@ class Comparison:
     decodes: bool
     dt: float
     tmin: float
-    cautions: list[str]
+    warnings: list[str]
     notes: Sequence[str]
     settings: Mapping[str, Any]
 
@@ -60,7 +60,7 @@ class Comparison:
             "reference": self.reference,
             "backends": {name: each.measures for name, each in self.backends.items()},
             "attribution": {chip: asdict(each) for chip, each in self.attributions.items()},
-            "warnings": self.cautions,
+            "warnings": self.warnings,
             "notes": self.notes,
         }
 
@@ -117,7 +117,7 @@ def compare(
         decodes=whole.decodes,
         dt=model.network_.dt,
         tmin=tmin,
-        cautions=[
+        warnings=[
             f"No neuron fired on {name}, so agreement with it shows nothing. Check that the data "
             "have the unit and preparation that the model was fitted on."
             for name in silent

@@ -14,7 +14,7 @@ from neuro.io.study import Study
 from neuro.io.trials import Trials
 from neuro.models.bisnn.front_end import stride_for
 from neuro.models.bisnn.signals import at_steps
-from neuro.models.persistence import load
+from neuro.models.persistence import load_fitted
 from neuro.studies.compare import Comparison, compare
 from neuro.studies.decode_data import load_series, recording_for
 from neuro.studies.predict import trials_for
@@ -46,7 +46,7 @@ def compare_files(
     `trials` takes that many of a classifier's trials, evenly spaced; `seconds` takes the start
     of a decoder's recording.
     """
-    model: Any = load(path)
+    model: Any = load_fitted(path)
     if hasattr(model, "classes_"):
         if seconds is not None:
             raise InputError(f"{path} classifies trials. Use --trials in place of --seconds.")

@@ -90,7 +90,7 @@ def decode(
     movers = _onset_rows(data, onset)
     first = -(-start // stride)
     actual = at_steps(test.targets, stride)[:, first:]
-    cautions = looking_ahead(data.study) + _cautions(data, training, actual)
+    warnings = looking_ahead(data.study) + _warnings(data, training, actual)
     template = BISNNDecoder(data.info, targets=data.targets, **options)
 
     signals = [test.signal, *(series.signal for series in training)]
@@ -148,7 +148,7 @@ def decode(
         latency_ms=latency,
         settings=settings,
         notes=notes,
-        warnings=cautions,
+        warnings=warnings,
     )
 
 
@@ -223,32 +223,32 @@ def _constant(names: Sequence[str], targets: Array) -> list[str]:
     return [name for name, is_flat in zip(names, flat, strict=True) if is_flat]
 
 
-def _cautions(data: DecodingData, training: list[Series], actual: Array) -> list[str]:
+def _warnings(data: DecodingData, training: list[Series], actual: Array) -> list[str]:
     known = np.hstack([series.targets for series in training])
     if flat := _constant(data.targets, known):
         raise InputError(
             f"{listed(series.source for series in training)}: {listed(flat)} never changes in the "
             "training data, so there is nothing to learn. Choose other targets or more data."
         )
-    cautions = []
+    warnings = []
     if flat := _constant(data.targets, actual):
-        cautions.append(f"{listed(flat)} never changes in the test, so its r is given as 0.")
+        warnings.append(f"{listed(flat)} never changes in the test, so its r is given as 0.")
     if regular := np.array(data.targets)[decode_scores.periodic(actual)].tolist():
-        cautions.append(
+        warnings.append(
             f"{listed(regular)} repeats at a steady pace, so a shift by whole cycles fits as well "
             "as none. The test against chance then has little power, and a decoder with a memory "
             "can gain from the rhythm itself."
         )
     if (seconds := known.shape[1] / data.info["sfreq"]) < _SHORT_SECONDS:
-        cautions.append(
+        warnings.append(
             f"There are only {seconds:.0f} s of training data. Scores that rest on a few movements "
             "change much with the split, and so does the order of the methods."
         )
     for series in data.series:
         for what, values in (("signal", series.signal), ("targets", series.targets)):
             if share := float(np.mean(~np.isfinite(values).all(axis=0))):
-                cautions.append(f"{series.source}: {share:.1%} of samples lack some of the {what}.")
-    return cautions
+                warnings.append(f"{series.source}: {share:.1%} of samples lack some of the {what}.")
+    return warnings
 
 
 def _onset_rows(data: DecodingData, onset: Sequence[str]) -> list[int]:

@@ -12,7 +12,7 @@ from neuro.encoders.causal import changes
 from neuro.errors import InputError
 from neuro.io.alignment import on_clock
 from neuro.io.channels import find_channel, match_channels
-from neuro.io.loading import load_recording, load_signals
+from neuro.io.loading import load_raw, load_recording
 from neuro.io.notes import listed
 from neuro.io.study import Study
 from neuro.io.text import find_name
@@ -140,7 +140,7 @@ def _without(path: Path, targets: Sequence[str], study: Study) -> Recording:
 
 def _target_file(path: Path, sfreq: float | None) -> Any:
     try:
-        return load_signals(path, Study(sfreq=sfreq, unit="V"))  # volts leave the values unscaled
+        return load_raw(path, Study(sfreq=sfreq, unit="V"))  # volts leave the values unscaled
     except InputError as error:
         raise InputError(str(error).replace("--sfreq", "--target-sfreq")) from error
 

@@ -47,7 +47,7 @@ class MDEStudy:
     """Every measure for each person and condition."""
     gradients: pd.DataFrame
     unit: str
-    cautions: list[str]
+    warnings: list[str]
 
     def results(self) -> dict[str, Any]:
         """The content of results.json."""
@@ -61,7 +61,7 @@ class MDEStudy:
             "weights": self.weights,
             "energies": self.energies,
             "gradient_outliers": self.gradients["channel"][self.gradients["outlier"]].tolist(),
-            "warnings": self.cautions,
+            "warnings": self.warnings,
             "notes": self.trials.notes,
         }
 
@@ -136,7 +136,7 @@ def mde(
         values=_value_table(series, conditions, people),
         gradients=gradients,
         unit="Hz²" if activity else "µV²",
-        cautions=list(_cautions(names, absent, left_out, tests)),
+        warnings=list(_warnings(names, absent, left_out, tests)),
     )
 
 
@@ -266,7 +266,7 @@ def _gradient_table(
     return pd.DataFrame({"channel": channels, **columns})
 
 
-def _cautions(
+def _warnings(
     modules: Mapping[str, list[str]],
     absent: Mapping[str, list[str]],
     left_out: Mapping[str, list[str]],

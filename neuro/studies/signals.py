@@ -31,10 +31,10 @@ def load_signals(
             raise InputError("--backend says where a cube runs. Give its --model as well.")
         return load_trials(paths, study), {"data": paths}
     # Imported here, so that analysing EEG does not load Brian2.
-    from neuro.models.persistence import load
+    from neuro.models.persistence import load_fitted
     from neuro.studies.predict import trials_for
 
-    fitted: Any = load(model)
+    fitted: Any = load_fitted(model)
     if not hasattr(fitted, "classes_"):
         raise InputError(f"{model} decodes continuous signals. Give a model from `neuro classify`.")
     backend = backend or "auto"

@@ -9,8 +9,11 @@ import pandas as pd
 import pytest
 
 from neuro.errors import InputError
+from neuro.io.archive import write_archive
 from neuro.io.output import check_folder_free, staged_folder
+from neuro.network.trees import network_to_tree
 from neuro.report.page import Page
+from tests.networks import random_network
 
 WRITER = """
 import os, resource, signal, sys
@@ -64,3 +67,11 @@ def test_labels_become_neither_markup_nor_formulas(tmp_path):
     assert rows == ["'=SUM(1),n", "'@x,-1", "-1.5,2", "<b>,3"]
     results = json.loads((tmp_path / "results.json").read_text())
     assert (results["score"], results["folds"]) == (None, [[0, 1]])
+
+
+@pytest.mark.parametrize("command", [["predict"], ["compare", "--backends", "fused"], ["stream"]])
+def test_a_bare_network_is_refused_where_a_fitted_model_is_needed(command, cli, tmp_path):
+    path = tmp_path / "pruned.neuro"
+    write_archive(path, "network", {"network": network_to_tree(random_network())})
+    outcome = cli(*command, path, "study-epo.fif", "--out", tmp_path / "out", status=2)
+    assert "pruned.neuro holds a bare network" in outcome.err

@@ -72,7 +72,7 @@ def test_single_trials_are_tested_by_person_and_flat_ones_left_out():
     assert set(study.channels["test"]) == {"paired"}
     assert study.channels["n_a"][:5].tolist() == [15, 16, 16, 16, 0]
     assert study.channels["auc"][:5].isna().tolist() == [False] * 4 + [True]
-    assert "66 of 320, in Oz, C3" in study.cautions[0]
+    assert "66 of 320, in Oz, C3" in study.warnings[0]
 
 
 def test_three_classes_are_compared_in_pairs_and_their_names_stay_text():

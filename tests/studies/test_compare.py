@@ -92,7 +92,7 @@ def test_measures_survive_a_few_lost_spikes_but_not_other_trials(model, epochs):
 
 def test_a_silent_cube_is_not_passed_off_as_agreement(model, epochs):
     silent = compare(model, np.zeros_like(epochs.get_data()[:2]), ["fused", "auto"])
-    assert "No neuron fired" in silent.cautions[0]
+    assert "No neuron fired" in silent.warnings[0]
     assert "not measured" in compare_page(silent).html()
     with pytest.raises(InputError, match="No backend is named"):
         compare(model, epochs.get_data(), [])

@@ -87,8 +87,8 @@ def test_overlapping_modules_have_no_energy_between_them():
     modules = {"left": ["C3", "Cz"], "right": ["cz", "C4"], "gone": ["X1"]}
     study = mde(cohort(), **DESIGN, modules=modules, periods=[(0, 0.04)])
     assert set(study.energies["measure"]) == {"MDE left", "MDE right"}
-    assert "It was left out" in study.cautions[0]
-    assert "overlap" in study.cautions[1]
+    assert "It was left out" in study.warnings[0]
+    assert "overlap" in study.warnings[1]
 
 
 @pytest.mark.parametrize(

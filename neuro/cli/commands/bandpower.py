@@ -7,6 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Group, Label, Out, Overwrite, Seed, comma_list
+from neuro.cli.results import write_out
 from neuro.cli.signal_options import CubeBackend, CubeModel
 from neuro.io import Study
 
@@ -38,7 +39,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Find the channels and bands whose wavelet power tells classes apart."""
-    from neuro.io.output import check_folder_free, staged_folder
+    from neuro.io.output import check_folder_free
     from neuro.report.bandpower import bandpower_page
     from neuro.studies.bandpower import bandpower
     from neuro.studies.signals import load_signals
@@ -54,9 +55,4 @@ def command(
         permutations=permutations,
         seed=seed,
     )
-    page = bandpower_page(result)
-    with staged_folder(out, overwrite) as folder:
-        page.write(folder, {**result.results(), "signals": origin})
-    for caution in result.cautions:
-        typer.echo(f"warning: {caution}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, bandpower_page(result), result, signals=origin)

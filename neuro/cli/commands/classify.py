@@ -7,7 +7,8 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Backend, Group, Jobs, Label, Out, Overwrite, Seed
-from neuro.cli.validation_options import Folds, Preset, Scheduler, check_out, write_out
+from neuro.cli.results import check_out, write_out
+from neuro.cli.validation_options import Folds, Preset, Scheduler
 from neuro.io import Study
 
 
@@ -47,4 +48,4 @@ def command(
         backend=backend,
         seed=seed,
     )
-    write_out(out, overwrite, classify_page(result), result)
+    write_out(out, overwrite, classify_page(result), result, result.model)

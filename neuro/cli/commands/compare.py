@@ -7,6 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Jobs, Model, Out, Overwrite, comma_list
+from neuro.cli.results import write_out
 from neuro.io import Study
 
 
@@ -36,7 +37,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Run one model on several backends, and explain where and why their spikes differ."""
-    from neuro.io.output import check_folder_free, staged_folder
+    from neuro.io.output import check_folder_free
     from neuro.report.compare import compare_page
     from neuro.studies.compare_files import compare_files
 
@@ -52,9 +53,4 @@ def command(
         attribution=attribution,
         n_jobs=jobs,
     )
-    page = compare_page(result)
-    with staged_folder(out, overwrite) as folder:
-        page.write(folder, result.results())
-    for caution in result.cautions:
-        typer.echo(f"warning: {caution}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, compare_page(result), result)

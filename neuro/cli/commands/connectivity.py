@@ -6,9 +6,9 @@ from typing import Annotated
 import typer
 
 from neuro.cli.data_options import with_data
-from neuro.cli.options import Backend, Jobs, Label, Out, Overwrite, Seed, Subject
-from neuro.errors import InputError
-from neuro.io import Study, settings
+from neuro.cli.options import Backend, Jobs, Label, Out, Overwrite, Seed, Subject, time_span
+from neuro.cli.results import announce
+from neuro.io import Study
 
 
 @with_data
@@ -54,7 +54,7 @@ def command(
     from neuro.studies.connectivity.export import write_networks
 
     check_folder_free(out, overwrite)
-    windows = [_window(text) for text in window] if window else None
+    windows = [time_span("--window", text) for text in window] if window else None
     result = connectivity(
         load_trials(data, study),
         label=label,
@@ -72,11 +72,4 @@ def command(
     with staged_folder(out, overwrite) as folder:
         files = write_networks(result, folder)
         page.write(folder, {**result.results(), "files": files})
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
-
-
-def _window(text: str) -> tuple[float, float]:
-    try:
-        return settings.span(text)
-    except ValueError as error:
-        raise InputError(f"--window must be {error}, not {text!r}.") from None
+    announce(out, page)

@@ -7,7 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Backend, Out, Overwrite, Seed, comma_list
-from neuro.cli.validation_options import MODEL_FILE
+from neuro.cli.results import check_out, write_out
 from neuro.errors import InputError
 from neuro.io import Study
 
@@ -64,15 +64,13 @@ def command(
 ) -> None:
     """Decode movement or muscle activity with BI-SNN beside baselines, and save a model."""
     from neuro.backends.registry import get_backend
-    from neuro.io.output import check_folder_free, check_free, staged_folder
     from neuro.report.decode import decode_page
     from neuro.studies.decode import decode
     from neuro.studies.decode_data import load_series
 
     if test and test_from is not None:
         raise InputError("--test and --test-from both choose the test data. Give one of them.")
-    check_folder_free(out, overwrite)
-    check_free(out / MODEL_FILE, overwrite)
+    check_out(out, overwrite)
     if backend != "auto":
         get_backend(backend)  # a misspelt name should not wait for the training
     paths = [*train, test] if test else train
@@ -92,10 +90,4 @@ def command(
         backend=backend,
         seed=seed,
     )
-    page = decode_page(result)
-    with staged_folder(out, overwrite) as folder:
-        result.model.save(folder / MODEL_FILE)
-        page.write(folder, result.results())
-    for warning in result.warnings:
-        typer.echo(f"warning: {warning}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, decode_page(result), result, result.model)

@@ -6,7 +6,7 @@ from pathlib import Path
 import typer
 
 from neuro.cli.options import Jobs, Out, Overwrite, Seed
-from neuro.cli.validation_options import MODEL_FILE
+from neuro.cli.results import MODEL_FILE, announce
 
 COHORT_FILE = "cohort-epo.fif"
 
@@ -32,9 +32,8 @@ def command(
         result.cohort.save(folder / COHORT_FILE, fmt="double", verbose="error")
         result.classification.model.save(folder / MODEL_FILE)
         page.write(folder, result.results())
-    for sentence in left_out(result):
-        typer.echo(f"warning: {sentence}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}\nTry next: {commands[0]}")
+    announce(out, page, left_out(result))
+    typer.echo(f"Try next: {commands[0]}")
 
 
 def _written_by_demo(results: Path) -> bool:

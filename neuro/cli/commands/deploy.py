@@ -7,6 +7,7 @@ import typer
 
 from neuro.cli.data_options import with_data
 from neuro.cli.options import Model, Out, Overwrite, Seed
+from neuro.cli.results import announce
 from neuro.io import Study
 
 
@@ -38,6 +39,4 @@ def command(
         (folder / "README.txt").write_text(readme(deployment, notes), "utf-8")
         page = deploy_page(deployment, notes)
         page.write(folder, deployment.results(notes))
-    for caution in deployment.cautions():
-        typer.echo(f"warning: {caution}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    announce(out, page, deployment.warnings())

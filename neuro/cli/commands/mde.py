@@ -6,10 +6,11 @@ from typing import Annotated
 import typer
 
 from neuro.cli.data_options import with_data
-from neuro.cli.options import Out, Overwrite, Subject, comma_list
+from neuro.cli.options import Out, Overwrite, Subject, comma_list, time_span
+from neuro.cli.results import write_out
 from neuro.cli.signal_options import CubeBackend, CubeModel
 from neuro.errors import InputError
-from neuro.io import Study, settings
+from neuro.io import Study
 
 
 @with_data
@@ -43,7 +44,7 @@ def command(
     overwrite: Overwrite = False,
 ) -> None:
     """Find when two conditions differ in modular Dirichlet energy."""
-    from neuro.io.output import check_folder_free, staged_folder
+    from neuro.io.output import check_folder_free
     from neuro.report.mde import mde_page
     from neuro.studies.mde import mde
     from neuro.studies.module_choice import read_modules
@@ -51,7 +52,7 @@ def command(
 
     check_folder_free(out, overwrite)
     contrasts = [_contrast(text) for text in contrast]
-    periods = [_period(text) for text in period or ()]
+    periods = [time_span("--period", text) for text in period or ()]
     chosen = read_modules(modules) if modules else None
     trials, origin = load_signals(data, study, model, backend)
     result = mde(
@@ -65,12 +66,7 @@ def command(
         q=fdr,
         pooled=not by_family,
     )
-    page = mde_page(result)
-    with staged_folder(out, overwrite) as folder:
-        page.write(folder, {**result.results(), "signals": origin})
-    for caution in result.cautions:
-        typer.echo(f"warning: {caution}", err=True)
-    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
+    write_out(out, overwrite, mde_page(result), result, signals=origin)
 
 
 def _contrast(text: str) -> tuple[str, str]:
@@ -80,10 +76,3 @@ def _contrast(text: str) -> tuple[str, str]:
             f"--contrast is {text!r}. Give two conditions as A,B, and repeat the flag for more."
         )
     return names[0], names[1]
-
-
-def _period(text: str) -> tuple[float, float]:
-    try:
-        return settings.span(text)
-    except ValueError as error:
-        raise InputError(f"--period must be {error}, not {text!r}.") from None

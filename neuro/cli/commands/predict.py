@@ -23,11 +23,11 @@ def command(
     from neuro.errors import InputError
     from neuro.io.output import check_free, staged_file, write_table
     from neuro.models.classifier import CubeClassifier
-    from neuro.models.persistence import load
+    from neuro.models.persistence import load_fitted
     from neuro.studies.predict import predict, trials_for
 
     check_free(out, overwrite)
-    fitted = load(model)
+    fitted = load_fitted(model)
     if not isinstance(fitted, CubeClassifier):
         raise InputError(f"{model} decodes continuous signals. Use it with `neuro stream`.")
     trials = trials_for(fitted, data, study)

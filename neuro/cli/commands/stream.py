@@ -41,13 +41,13 @@ def command(
 
     from neuro.io.output import staged_file, write_table
     from neuro.models.bisnn import BISNNDecoder
-    from neuro.models.persistence import load
+    from neuro.models.persistence import load_fitted
     from neuro.studies.decode_data import looking_ahead, recording_for
     from neuro.studies.stream import Latencies, replay
 
     require(speed == 0 or 1e-3 <= speed < math.inf, "--speed", speed, "0, or a number from 0.001")
     require(seconds is None or seconds > 0, "--seconds", seconds, "a positive number")
-    decoder = load(model)
+    decoder = load_fitted(model)
     if not isinstance(decoder, BISNNDecoder):
         raise InputError(f"{model} classifies trials. Use it with `neuro predict`.")
     recording = recording_for(decoder, file, study)

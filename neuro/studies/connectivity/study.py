@@ -111,17 +111,17 @@ def connectivity(
     require(n_jobs != 0, "n_jobs", n_jobs, "a number of cores, or -1 for all")
     learners = ("auto", *CPU_NAMES)
     require(backend in learners, "backend", backend, f"one that can learn: {listed(learners)}")
-    trials, cautions = as_trials(data), Notes()
+    trials, warnings = as_trials(data), Notes()
     people = find_people(trials, label, subject)
-    spans = find_windows(trials, windows, cautions)
+    spans = find_windows(trials, windows, warnings)
     initial = InitialCube(trials, n_neurons, backend, seed)
-    clusters = _find_clusters(trials, initial.cube.electrodes, cautions)
+    clusters = _find_clusters(trials, initial.cube.electrodes, warnings)
     anatomy = anatomical_labels(initial.cube.positions, atlas)
 
     cubes = _group_cubes(initial, trials, people, spans)
     weight, change = _person_cubes(initial, trials, people, spans)
     values = {window: statistics.cluster_values(change[window], clusters) for window in spans}
-    networks = _networks(values, people, repeats, seed, n_jobs, cautions)
+    networks = _networks(values, people, repeats, seed, n_jobs, warnings)
     graphs = {key: network_graph(network, list(clusters)) for key, network in networks.items()}
     tests = {
         window: compare_networks(
@@ -181,22 +181,22 @@ def connectivity(
             "seed": seed,
         },
         notes=trials.notes,
-        warnings=cautions.lines,
+        warnings=warnings.lines,
     )
 
 
-def _find_clusters(trials: Trials, electrodes: Array, cautions: Notes) -> dict[str, list[int]]:
+def _find_clusters(trials: Trials, electrodes: Array, warnings: Notes) -> dict[str, list[int]]:
     clusters = scalp_clusters(trials.channels, electrodes)
     if not clusters:
         raise InputError(f"{trials.source} has no electrode on the scalp. Check its montage.")
     if empty := [name for name in CLUSTERS if name not in clusters]:
-        cautions.warn(
+        warnings.warn(
             f"No electrode lies in {len(empty)} of the 18 clusters ({listed(empty, 18)}). "
             "The tests use the others; an ANOVA needs two midline clusters, or two on both sides."
         )
     used = {index for own in clusters.values() for index in own}
     if outside := [name for index, name in enumerate(trials.channels) if index not in used]:
-        cautions.warn(f"These electrodes feed the cube but lie in no cluster: {listed(outside)}.")
+        warnings.warn(f"These electrodes feed the cube but lie in no cluster: {listed(outside)}.")
     return clusters
 
 
@@ -230,12 +230,12 @@ def _networks(
     repeats: int,
     seed: int,
     n_jobs: int,
-    cautions: Notes,
+    warnings: Notes,
 ) -> dict[tuple[str, str], SparseNetwork]:
     if not repeats:
         return {}
     if min(people.sizes.values()) < FEWEST_PEOPLE or next(iter(values.values())).shape[1] < 2:
-        cautions.warn(
+        warnings.warn(
             f"No networks were estimated: they need {FEWEST_PEOPLE} people in each group, "
             "and 2 clusters."
         )

@@ -46,13 +46,13 @@ class Deployment:
         """One of loihi, spinnaker and nir."""
         return self.fit.lowered.chip.family if self.fit else NIR
 
-    def cautions(self) -> list[str]:
+    def warnings(self) -> list[str]:
         """What may make the chip's answers differ from those that were validated."""
         if self.fit is None:
             return []
-        return [*self.fit.overflow, *self._readout_cautions(self.fit.spike_f1)]
+        return [*self.fit.overflow, *self._readout_warnings(self.fit.spike_f1)]
 
-    def _readout_cautions(self, spike_f1: float) -> list[str]:
+    def _readout_warnings(self, spike_f1: float) -> list[str]:
         if self.model is None:
             return []
         fitted_on = getattr(self.model, "summary_", {}).get("backend", self.model.backend)
@@ -97,7 +97,7 @@ class Deployment:
             "fits": True,
             **(self.fit.results() if self.fit else {"cores": None}),
             "input": {"simulated": self.examples.simulated, "origin": self.examples.origin},
-            "warnings": self.cautions(),
+            "warnings": self.warnings(),
             "notes": [*(self.fit.lowered.notes if self.fit else ()), *notes],
             "settings": self.settings,
             "seed": self.settings["seed"],

@@ -1,0 +1,40 @@
+"""What every command with a report does before and after its study."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from neuro.report.page import Page
+
+MODEL_FILE = "model.neuro"
+
+
+def check_out(out: Path, overwrite: bool) -> None:
+    """Refuse a folder with earlier results or an earlier model, before any long work."""
+    from neuro.io.output import check_folder_free, check_free
+
+    check_folder_free(out, overwrite)
+    check_free(out / MODEL_FILE, overwrite)
+
+
+def write_out(
+    out: Path, overwrite: bool, page: "Page", result: Any, model: Any = None, **more: Any
+) -> None:
+    """Write the report, `result.results()` with `more`, and any model; then `announce` them."""
+    from neuro.io.output import staged_folder
+
+    with staged_folder(out, overwrite) as folder:
+        if model is not None:
+            model.save(folder / MODEL_FILE)
+        page.write(folder, {**result.results(), **more})
+    announce(out, page, result.warnings)
+
+
+def announce(out: Path, page: "Page", warnings: Iterable[str] = ()) -> None:
+    """Print the warnings, the result and where its report is."""
+    for warning in warnings:
+        typer.echo(f"warning: {warning}", err=True)
+    typer.echo(f"{page.lead}\nReport: {out / 'report.html'}")
