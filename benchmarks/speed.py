@@ -57,36 +57,56 @@ def nest_run(network, raster):
     return seconds, recorder.n_events
 
 
+def plastic_cube():
+    """The workload with pair STDP, and weaker input so that about 1% of it fires a step."""
+    return add_pair_stdp(cube(input_weight=0.056), ["recurrent"], limit=0.1)
+
+
+def print_row(case, network, trials, ours, count, peer_count, peer):
+    """Print a row of the table of peers, from seconds and numbers of spikes."""
+    rate = count / (trials * STEPS * network.population("cube").size)
+    print(
+        f"| {case} | {rate:.1%} | {peer_count / count:.3f} | {peer:.4f} | {ours:.4f} "
+        f"| {peer / ours:.1f} |",
+        flush=True,
+    )
+
+
 def against_peers(folder):
     """Print the ratios to stock Brian2, one core and both warm."""
-    plastic = add_pair_stdp(cube(input_weight=0.056), ["recurrent"], limit=0.1)
     cases = {
         "Inference, float32": (cube(), TRIALS, False),
         "Inference, float64": (cube(dtype="float64"), TRIALS, False),
         "One trial, float32": (cube(), 1, False),
-        "Pair STDP, float32": (plastic, TRIALS, True),
+        "Pair STDP, float32": (plastic_cube(), TRIALS, True),
     }
     print(
         "| Case | Firing | Peer's spikes / ours | Peer, s | fused, s | Ratio |\n" + "|---" * 6 + "|"
     )
-
-    def row(case, network, trials, ours, count, peer_count, peer):
-        rate = count / (trials * STEPS * network.population("cube").size)
-        print(
-            f"| {case} | {rate:.1%} | {peer_count / count:.3f} | {peer:.4f} | {ours:.4f} "
-            f"| {peer / ours:.1f} |",
-            flush=True,
-        )
-
     for number, (case, (network, trials, learn)) in enumerate(cases.items()):
         given = inputs(network, trials)
         stock, peer_count = stock_brian2(network, given["eeg"], folder / str(number))
         run = fused(network, given, learn=learn)
         peer, ours = best_times(stock, run, repeats=11)
-        row(case, network, trials, ours, len(run()[0]), peer_count, peer)
+        print_row(case, network, trials, ours, len(run()[0]), peer_count, peer)
         if case == "Inference, float64":
             seconds, nest_count = nest_run(network, given["eeg"])
-            row("The same against NEST", network, trials, ours, len(run()[0]), nest_count, seconds)
+            count = len(run()[0])
+            print_row("The same against NEST", network, trials, ours, count, nest_count, seconds)
+
+
+def ten_folds(folder):
+    """Print the row for STDP over the training trials of ten folds, on one core."""
+    network = plastic_cube()
+    raster = inputs(network)["eeg"]
+    folds = [np.delete(raster, test, 0) for test in np.array_split(np.arange(TRIALS), 10)]
+    built = [stock_brian2(network, x, folder / f"fold{k}") for k, x in enumerate(folds)]
+    stock, peer_counts = zip(*built, strict=True)
+    runs = [fused(network, {"eeg": fold}, learn=True) for fold in folds]
+    times = best_times(*(run for pair in zip(stock, runs, strict=True) for run in pair), repeats=3)
+    peer, ours = times.reshape(-1, 2).sum(0)
+    count, trials = sum(len(run()[0]) for run in runs), sum(map(len, folds))
+    print_row("Pair STDP, ten folds", network, trials, ours, count, sum(peer_counts), peer)
 
 
 def scaling():
@@ -133,5 +153,6 @@ def start_up(folder):
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
         against_peers(Path(scratch))
+        ten_folds(Path(scratch))
         scaling()
         start_up(Path(scratch))

@@ -8,13 +8,14 @@ import numpy as np
 
 from neuro.arrays import Array
 from neuro.backends.cache import missing_compiler
+from neuro.backends.fused.collector import Collector
 from neuro.backends.fused.kernel import kernel_for
 from neuro.backends.fused.layout import Layout
 from neuro.backends.fused.machine import Machine
 from neuro.backends.interface import Backend, Request, Run
 from neuro.backends.limits import check_memory
 from neuro.backends.program import initial_value, require_deterministic, translate
-from neuro.network import Network, Spikes
+from neuro.network import Network
 from neuro.network.freezing import learned_variables, with_learned
 
 
@@ -37,8 +38,8 @@ class FusedBackend(Backend):
             machine = job.work()
         for other in others:
             other.result()
-        learned = {key: machine.state[key][job.layout.positions(key[0]), 0] for key in job.carried}
-        trains = {name: job.spikes(name) for name in job.counts}
+        learned = {key: machine.values(key)[0] for key in job.carried}
+        trains = {name: collector.spikes() for name, collector in job.collectors.items()}
         return Run(
             self.name, with_learned(request.network, learned), trains, job.states, totals=job.totals
         )
@@ -56,10 +57,10 @@ class _Job:
         self.batches: queue.SimpleQueue[range] = queue.SimpleQueue()
         for first in range(0, trials, self.layout.lanes):
             self.batches.put(range(first, min(first + self.layout.lanes, trials)))
-        firing = [population.name for population in network.populations if population.threshold]
-        self.counts = {name: np.empty((trials, steps), np.int32) for name in firing}
-        self.neurons: dict[str, list[list[Array]]] = {
-            name: [[] for _ in range(trials)] for name in firing
+        self.collectors = {
+            population.name: Collector(trials, population.size, steps)
+            for population in network.populations
+            if population.threshold
         }
         self.states = {
             key: np.empty((trials, network.part(key[0]).size, steps), dtype)
@@ -80,27 +81,19 @@ class _Job:
             raise
         return machine
 
-    def spikes(self, name: str) -> Spikes:
-        """The spikes of a population, once all batches are done."""
-        request = self.request
-        bounds = np.zeros(self.counts[name].size + 1, np.int64)
-        np.cumsum(self.counts[name], out=bounds[1:])
-        neurons = np.concatenate([piece for trial in self.neurons[name] for piece in trial])
-        shape = (request.trials, request.network.population(name).size, request.steps)
-        return Spikes(shape, neurons, bounds)
-
     def _run_batch(self, machine: Machine, trials: range) -> None:
         request, batch = self.request, slice(trials.start, trials.stop)
         machine.reset(keep=self.carried if trials.start else ())
         inputs = {name: raster[batch] for name, raster in request.inputs.items()}
+        pieces: dict[str, list[list[Array]]] = {x: [[] for _ in trials] for x in self.collectors}
         for rows in machine.run(inputs, request.steps):
             span = slice(machine.step - rows, machine.step)
             spike_count = 0
             for name, (_, counts, _) in machine.outputs.items():
-                self.counts[name][batch, span] = counts[: len(trials), :rows]
-                for lane, trial in enumerate(trials):
+                self.collectors[name].counts[batch, span] = counts[: len(trials), :rows]
+                for lane, trial in enumerate(pieces[name]):
                     fired = machine.spikes(name, lane, rows)[0]
-                    self.neurons[name][trial].append(fired.copy())
+                    trial.append(fired.copy())
                     spike_count += len(fired)
             for key, values in self.states.items():
                 values[batch, :, span] = machine.recorded(key, rows)[: len(trials)]
@@ -113,9 +106,10 @@ class _Job:
                 )
             if self.failed:
                 return
+        for name, collector in self.collectors.items():
+            collector.add(trials, [piece for trial in pieces[name] for piece in trial])
         for key in self.totals.keys() & machine.state.keys():
-            totals = self.totals[key][batch]
-            totals[:] = machine.state[key].T[: len(trials), : totals.shape[1]]
+            self.totals[key][batch] = machine.values(key)[: len(trials)]
 
 
 def _starting_values(network: Network, key: tuple[str, str], trials: int) -> Array:

@@ -10,11 +10,13 @@ from typing import Any
 from neuro.backends.brian.objects import structure
 from neuro.backends.cache import EXACT_ARITHMETIC, cached_build, compiler, fingerprint, run_compiler
 from neuro.backends.fused.loops import Loop, Stored, merged_loops
-from neuro.backends.fused.source import Source, Writer, possible_lanes
+from neuro.backends.fused.source import Source, Writer
+from neuro.backends.fused.storage import possible_lanes
 from neuro.backends.program import translate
 from neuro.network import Network
 from neuro.network.freezing import learned_variables
 
+VECTORISING = ("-O3", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno")
 _LIBRARY = "kernel.so"
 _loops: dict[Hashable, list[Loop]] = {}
 _kernels: dict[Hashable, "Kernel"] = {}
@@ -49,7 +51,7 @@ def kernel_for(
 
 def compiler_flags() -> tuple[str, ...]:
     """Flags that vectorise for this CPU. An -march or -mcpu in $CXX takes the place of native."""
-    flags = [*EXACT_ARITHMETIC, "-O3", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno"]
+    flags = [*EXACT_ARITHMETIC, *VECTORISING]
     x86 = platform.machine().lower() in ("x86_64", "amd64")
     if not any(word.startswith(("-march=", "-mcpu=")) for word in compiler() or ()):
         flags.append("-march=native" if x86 else "-mcpu=native")

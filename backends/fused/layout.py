@@ -6,12 +6,11 @@ import numpy as np
 
 from neuro.arrays import Array
 from neuro.backends.fused.loops import LAST_SPIKE_STEP, Stored
-from neuro.backends.fused.source import MAX_WIDTH, Source, storage_dtype
+from neuro.backends.fused.source import Source
+from neuro.backends.fused.storage import BUNDLE, WIDTH, aligned, has_lanes, storage_dtype
 from neuro.backends.limits import MAX_STEPS, check_memory
 from neuro.backends.program import Variable, initial_value
 from neuro.network import Network, Projection
-
-_BUNDLE = 8
 
 
 @dataclass(frozen=True)
@@ -23,7 +22,7 @@ class Pathway:
     synapses: Array | None
     """The synapses in that order; None if they already are."""
     bundles: Array | None = None
-    """`Bundle`s of bundles.h. Where there are any, `starts` counts them in place of synapses."""
+    """`Bundle`s of additions.h. Where there are any, `starts` counts them in place of synapses."""
 
 
 class Layout:
@@ -41,7 +40,7 @@ class Layout:
         for name, weights in source.weights.items():
             targets = self.initial[name, "_synaptic_post"]
             self.pathways[name, "pre"] = _bundled(
-                self.pathways[name, "pre"], targets, self.initial[weights]
+                self.pathways[name, "pre"], targets, self.initial[weights], self.lanes
             )
 
     def positions(self, name: str) -> Array:
@@ -54,8 +53,8 @@ class Layout:
     def cells(self, name: str) -> int:
         """How many elements of the part `name` a loop visits, in each lane."""
         part = self.network.part(name)
-        padded = self.lanes == 1 and not isinstance(part, Projection)
-        return int(part.size + (-part.size % MAX_WIDTH if padded else 0))
+        padding = 0 if isinstance(part, Projection) else -part.size % (WIDTH // self.lanes)
+        return int(part.size + padding)
 
     def _add_pathway(self, projection: Projection, end: str) -> None:
         group = self.network.group(projection.source if end == "pre" else projection.target)
@@ -82,7 +81,10 @@ class Layout:
         if end == "pre":
             self._orders[projection.name] = order
         else:
-            order = self.positions(projection.name)[order]
+            # The kernel looks ahead by up to one neuron's synapses.
+            order = np.pad(
+                self.positions(projection.name)[order], (0, np.diff(starts).max(initial=0))
+            )
         self.pathways[projection.name, end] = Pathway(delays.astype(np.int32), starts, order)
 
     def _initial(self, variable: Variable) -> Array:
@@ -98,34 +100,34 @@ class Layout:
             return value.reshape(1).astype(dtype)
         if variable.name in ("N_incoming", "N_outgoing"):
             return value.astype(dtype)
-        if value.ndim == 0:
-            return np.full(self.cells(owner), value, dtype)
-        if (order := self._orders.get(owner)) is not None:
+        if value.ndim and (order := self._orders.get(owner)) is not None:
             value = value[order]
-        if padding := self.cells(owner) - len(value):
-            value = np.pad(value, (0, padding), mode="edge")
-        return np.ascontiguousarray(value, dtype)
+        if not has_lanes(network, variable):
+            return np.ascontiguousarray(np.broadcast_to(value, self.cells(owner)), dtype)
+        size = network.part(owner).size
+        cells = aligned(self.cells(owner) * self.lanes, dtype).reshape(-1, self.lanes)
+        cells[:size] = value.reshape(-1, 1)
+        cells[size:] = cells[size - 1]
+        return cells.ravel()
 
 
-def _bundled(pathway: Pathway, targets: Array, weights: Array) -> Pathway:
-    """The pathway in bundles, unless its targets exceed 16 bits or padding would outweigh it."""
+def _bundled(pathway: Pathway, targets: Array, weights: Array, lanes: int) -> Pathway:
+    """The pathway in bundles, unless padding would outweigh it."""
     sizes = np.diff(pathway.starts)
     starts = np.zeros_like(pathway.starts)
-    np.cumsum(-(-sizes // _BUNDLE), out=starts[1:])
-    count, last = int(starts[-1]), int(targets.max(initial=0))
-    if last >= 2**16 or not 0 < count * _BUNDLE <= 2 * len(targets):
+    np.cumsum(-(-sizes // BUNDLE), out=starts[1:])
+    count = int(starts[-1])
+    if not 0 < count * BUNDLE <= 2 * len(targets):
         return pathway
-    places = np.repeat(_BUNDLE * starts[:-1].astype(np.intp) - pathway.starts[:-1], sizes)
+    places = np.repeat(BUNDLE * starts[:-1].astype(np.intp) - pathway.starts[:-1], sizes)
     places += np.arange(len(targets))
     # Padding adds 0 to a few neurons in turn, so that no addition waits for the one before.
-    spare = np.arange(2 * _BUNDLE, dtype=np.uint16) % min(last + 1, 2 * _BUNDLE)
-    bundles = np.empty(
-        count, [("targets", np.uint16, _BUNDLE), ("weights", weights.dtype, _BUNDLE)]
-    )
+    spare = np.arange(BUNDLE, dtype=np.uint32) % np.uint32(targets.max() + 1)
+    bundles = aligned(count, [("targets", np.uint32, BUNDLE), ("weights", weights.dtype, BUNDLE)])
     for field, values, padded in (
-        ("targets", targets, np.tile(spare, count // 2 + 1)[: count * _BUNDLE]),
-        ("weights", weights, np.zeros(count * _BUNDLE, weights.dtype)),
+        ("targets", targets.view(np.uint32) * np.uint32(lanes), np.tile(spare * lanes, count)),
+        ("weights", weights, np.zeros(count * BUNDLE, weights.dtype)),
     ):
         padded[places] = values
-        bundles[field] = padded.reshape(count, _BUNDLE)
+        bundles[field] = padded.reshape(count, BUNDLE)
     return replace(pathway, starts=starts, bundles=bundles)

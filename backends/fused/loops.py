@@ -57,6 +57,10 @@ class Loop:
         """Names of the variables that are written."""
         return sorted({statement.target for statement in self.statements} & set(self.variables))
 
+    def ends(self) -> list[str]:
+        """Which of "pre" and "post" the variables of a loop over synapses belong to."""
+        return sorted({variable.index for variable in self.variables.values()} & {"pre", "post"})
+
     def addition(self) -> tuple[Variable, Variable] | None:
         """The target and the weight, if this pathway only adds a number of the same type."""
         if self.kind != "pre" or self.scalar or len(self.vector) != 1:

@@ -2,7 +2,7 @@
 
 import ctypes
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -10,7 +10,8 @@ from neuro.arrays import Array
 from neuro.backends.fused.kernel import Kernel
 from neuro.backends.fused.layout import Layout
 from neuro.backends.fused.loops import Stored
-from neuro.backends.fused.source import EXP_TABLE_BITS, MAX_WIDTH, VECTOR_BYTES
+from neuro.backends.fused.source import EXP_TABLE_BITS
+from neuro.backends.fused.storage import WIDTH, aligned
 from neuro.backends.limits import check_steps
 
 # A call stops after this many steps or spikes a lane, which bounds buffers and lets Ctrl-C in.
@@ -40,7 +41,7 @@ class Machine:
         self.step = 0
         for key, array in self.state.items():
             if key not in keep:
-                array[:] = self.layout.initial[key][:, None]
+                array[:] = self.layout.initial[key]
         for counts in self._spike_counts:
             counts[:] = 0
 
@@ -67,18 +68,24 @@ class Machine:
         """The latest call's values of a variable, as (lanes, elements, steps)."""
         return self.recordings[key][:rows, self.layout.positions(key[0])].T
 
+    def values(self, key: Stored) -> Array:
+        """The present values of a variable that changes, as (lanes, elements)."""
+        if self.kernel.source.variables[key].index == "shared":
+            return self.state[key][None]
+        return self.state[key].reshape(-1, self.lanes)[self.layout.positions(key[0])].T
+
     def _pack(self, header: Array, raster: Array) -> Array:
-        # Encoders that work step by step leave the neurons adjacent; a transpose would cost much.
-        by_step = raster.strides[1] < raster.strides[2]
-        if by_step:
-            raster = raster.transpose(0, 2, 1)
-        bits: Array = np.zeros(raster.shape[1:], np.uint16)
-        address = bits.ctypes.data
-        for lane, trial in enumerate(raster):
-            trial = np.ascontiguousarray(trial)
-            self.kernel.add_lane(address, trial.ctypes.data, bits.size, lane)
-        strides = (1, bits.shape[1]) if by_step else (bits.shape[1], 1)
-        header[:] = *strides, address
+        """Point an `Input` of spikes.h at one bit for each trial, and return those bits."""
+        bits: Array = raster[0]
+        if self.lanes > 1:
+            # Encoders that work step by step leave the neurons adjacent; a transpose costs much.
+            order: Literal["C", "F"] = "F" if raster.strides[1] < raster.strides[2] else "C"
+            bits = np.zeros(bits.shape, np.uint8, order)
+            address = bits.ctypes.data
+            for lane, trial in enumerate(raster):
+                trial = np.asarray(trial, order=order)
+                self.kernel.add_lane(address, trial.ctypes.data, bits.size, lane)
+        header[:] = *bits.strides, bits.ctypes.data
         return bits
 
     def _address(self, array: Array) -> int:
@@ -88,18 +95,18 @@ class Machine:
     def _struct(self, *members: Any) -> Array:
         """One of the structs in spikes.h, whose members all take 64 bits."""
         words = [self._address(x) if isinstance(x, np.ndarray) else x or 0 for x in members]
-        return np.array(words, np.uint64)
+        return np.array(words, np.int64)
 
     def _allocate(self, kind: str, owner: str, name: str) -> Array:
         layout, source, key = self.layout, self.kernel.source, (owner, name)
         match kind:
             case "variable" if key in source.mutable:
-                initial = layout.initial[key]
-                lanes = 1 if source.variables[key].index == "shared" else self.lanes
-                self.state[key] = _aligned((len(initial), lanes), initial.dtype)
+                self.state[key] = aligned(len(layout.initial[key]), layout.initial[key].dtype)
                 return self.state[key]
             case "variable":
                 return layout.initial[key]
+            case "synapses":
+                return self._synapses(owner)
             case "record":
                 shape = (self.rows, layout.cells(owner), self.lanes)
                 self.recordings[key] = np.empty(shape, source.recorded[key])
@@ -115,7 +122,8 @@ class Machine:
                 self._spike_counts.append(np.zeros(depth, np.int32))
                 neurons, lane_bits = np.empty((2, depth, room), np.int32)
                 size = layout.network.group(owner).size
-                return self._struct(size, room, depth, neurons, lane_bits, self._spike_counts[-1])
+                arrays = (neurons, lane_bits, self._spike_counts[-1], np.zeros(room, np.uint8))
+                return self._struct(size, room, depth, *arrays)
             case "input":
                 self._inputs[owner] = self._struct(0, 0, 0)
                 return self._inputs[owner]
@@ -130,15 +138,18 @@ class Machine:
             case _:  # the ExpTable of functions.h
                 return np.tile([0.0, 1.0], 2 << EXP_TABLE_BITS)
 
+    def _synapses(self, projection: str) -> Array:
+        """An array of the kernel's struct for this projection, whose members join the state."""
+        source, initial = self.kernel.source, self.layout.initial
+        keys = [(projection, member.name) for member in source.records[projection]]
+        members = np.dtype([(key[1], initial[key].dtype) for key in keys], align=True)
+        synapses = aligned(self.layout.cells(projection), members)
+        for key in keys:
+            synapses[key[1]] = initial[key]
+            if key in source.mutable:
+                self.state[key] = synapses[key[1]]
+        return synapses
+
     def _room(self, group: str) -> int:
         """Entries for one step's spikes, with space for padding and for a whole vector beyond."""
-        return int(self.layout.network.group(group).size) + 2 * MAX_WIDTH
-
-
-def _aligned(shape: tuple[int, int], dtype: Any) -> Array:
-    """An empty array that starts on a cache line, so that no vector straddles two."""
-    size = shape[0] * shape[1] * np.dtype(dtype).itemsize
-    memory = np.empty(size + VECTOR_BYTES, np.uint8)
-    offset = -memory.ctypes.data % VECTOR_BYTES
-    aligned: Array = memory[offset : offset + size].view(dtype)
-    return aligned.reshape(shape)
+        return int(self.layout.network.group(group).size) + 2 * WIDTH

@@ -4,17 +4,23 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from neuro.backends.fused.expressions import C_TYPES, cpp_statements
 from neuro.backends.fused.loops import Loop, Stored
+from neuro.backends.fused.storage import (
+    BUNDLE,
+    CACHE_LINE,
+    WIDTH,
+    end_variable,
+    has_lanes,
+    storage_dtype,
+    synapse_records,
+    widest_written,
+)
 from neuro.backends.program import CLOCK, Statement, Variable
 from neuro.network import Network
 
-VECTOR_BYTES = 64
 EXP_TABLE_BITS = 12
-MAX_WIDTH = 16
-_HEADERS = [Path(__file__).with_name(x) for x in ("functions.h", "spikes.h", "bundles.h")]
+_HEADERS = [Path(__file__).with_name(x) for x in ("functions.h", "spikes.h", "additions.h")]
 
 Slot = tuple[str, str, str]
 """What the kernel expects behind a pointer: its kind, its owner and a name."""
@@ -29,30 +35,12 @@ class Source:
     slots: tuple[Slot, ...]
     variables: dict[Stored, Variable]
     mutable: set[Stored]
-    """These have one value for each lane, unless they are shared or synaptic."""
     recorded: dict[Stored, str]
     """The dtype of each recording."""
     weights: dict[str, Stored]
     """For each projection that only adds a constant weight, where that weight is."""
-
-
-def storage_dtype(dtype: str) -> str:
-    """Booleans are stored in 32 bits, since bytes beside floats vectorise badly."""
-    return "int32" if dtype == "bool" else dtype
-
-
-def possible_lanes(loops: list[Loop]) -> int:
-    """How many trials fit side by side: one if synapses have a state or work of their own."""
-    for loop in loops:
-        own = any(loop.variables[name].index == "own" for name in loop.written())
-        if loop.kind in ("synapses", "summed") or (own and loop.kind != "neurons"):
-            return 1
-    return VECTOR_BYTES // _state_bytes(loops)
-
-
-def _state_bytes(loops: list[Loop]) -> int:
-    written = (loop.variables[name] for loop in loops for name in loop.written())
-    return max([4, *(np.dtype(variable.dtype).itemsize for variable in written)])
+    records: dict[str, list[Variable]]
+    """The projections whose synapses are structs, and the members of each."""
 
 
 class Writer:
@@ -60,11 +48,13 @@ class Writer:
 
     def __init__(self, network: Network, loops: list[Loop], lanes: int, kept: set[Stored]) -> None:
         self.network, self.loops, self.lanes = network, loops, lanes
-        self.flag = f"int{8 * _state_bytes(loops)}_t"
+        state = [loop for loop in loops if lanes > 1 or loop.kind == "neurons"]
+        self.flag = f"int{8 * widest_written(state)}_t"
         self.slots: dict[Slot, int] = {}
         self.variables: dict[Stored, Variable] = {}
         self.recorded: dict[Stored, str] = {}
         self.weights: dict[str, Stored] = {}
+        self.records = synapse_records(loops)
         self.read_back = set(kept)
         self.mutable: set[Stored] = set()
         for loop in loops:
@@ -76,10 +66,14 @@ class Writer:
         """The whole translation unit."""
         lines = [
             f"#define LANES {self.lanes}",
-            f"#define WIDTH {self.lanes if self.lanes > 1 else MAX_WIDTH}",
+            f"#define WIDTH {WIDTH}",
+            f"#define BUNDLE {BUNDLE}",
             f"#define EXP_TABLE_BITS {EXP_TABLE_BITS}",
             *(header.read_text("utf-8") for header in _HEADERS),
         ]
+        for number, members in enumerate(self.records.values()):
+            fields = (f"{C_TYPES[storage_dtype(x.dtype)]} m{k};" for k, x in enumerate(members))
+            lines.append(f"struct Synapse{number} {{ {' '.join(fields)} }};")
         for number, loop in enumerate(self.loops):
             head = f"static void loop{number}(void* const* slots, int64_t step, int64_t row)"
             lines += self._function(f"__attribute__((noinline)) {head}", self._body(loop))
@@ -94,6 +88,7 @@ class Writer:
             self.mutable,
             self.recorded,
             self.weights,
+            self.records,
         )
 
     def _function(self, head: str, body: list[str]) -> list[str]:
@@ -110,6 +105,9 @@ class Writer:
         self.variables.setdefault((variable.owner, variable.name), variable)
         c_type = C_TYPES[storage_dtype(variable.dtype)]
         return self._slot(c_type, "variable", variable.owner, variable.name)
+
+    def _synapses(self, projection: str) -> str:
+        return self._slot(f"Synapse{list(self.records).index(projection)}", "synapses", projection)
 
     def _history(self, group: str) -> str:
         return self._slot("neuro::History", "history", group)
@@ -147,16 +145,19 @@ class Writer:
         return lines + self._over_synapses(loop)
 
     def _has_lanes(self, variable: Variable) -> bool:
-        return self.lanes == 1 or (variable.owner, variable.name) in self.mutable
+        return self.lanes == 1 or has_lanes(self.network, variable)
 
     def _element(self, loop: Loop, variable: Variable) -> str:
         if variable.owner == CLOCK and variable.name != "dt":
             dt = self._array(Variable(CLOCK, "dt", "float64", "shared"))
             return f"step * {dt}[0]" if variable.name == "t" else "step"
+        if variable in (members := self.records.get(variable.owner, [])):
+            self.variables.setdefault((variable.owner, variable.name), variable)
+            return f"{self._synapses(variable.owner)}[synapse].m{members.index(variable)}"
         if variable.index == "shared":
             index = "0"
         elif loop.kind == "neurons":
-            index = "cell" if self._has_lanes(variable) else "chunk"
+            index = "cell"
         elif variable.index == "own":
             index = "synapse"
         else:
@@ -202,44 +203,37 @@ class Writer:
         return common, [name for name in each if name not in common]
 
     def _over_neurons(self, loop: Loop) -> list[str]:
-        common, laned = self._by_lane(loop)
+        _, names = self._by_lane(loop)
         history = self._history(loop.owner)
         lines = [
-            f"const int64_t size = {history}->size, chunks = (size * LANES + WIDTH - 1) / WIDTH;",
-            f"int32_t *neurons = {history}->neurons(step), *lanes = {history}->lanes(step);",
-            "int32_t count = 0;",
+            f"const int64_t chunks = ({history}->size * LANES + WIDTH - 1) / WIDTH;",
+            f"uint16_t* const bits = {history}->fired;",
             "for (int64_t chunk = 0; chunk < chunks; ++chunk) {",
-            f"alignas({VECTOR_BYTES}) {self.flag} fired[WIDTH];",
-            *self._locals(loop, common, []),
+            f"alignas({CACHE_LINE}) {self.flag} fired[WIDTH];",
             "#pragma omp simd",
             "for (int lane = 0; lane < WIDTH; ++lane) {",
             "const int64_t cell = chunk * WIDTH + lane;",
-            *self._locals(loop, laned, loop.vector),
+            *self._locals(loop, names, loop.vector),
             *cpp_statements(loop.vector),
-            *self._stores(loop, laned),
+            *self._stores(loop, names),
             *self._recordings(loop, "row * chunks * WIDTH + cell"),
         ]
         if not loop.fires:
             return [*lines, "}}"]
-        lines += [f"fired[lane] = {loop.fires} ? -1 : 0;", "}"]
-        lines.append("const uint32_t bits = neuro::bits_of(fired);")
-        if self.lanes > 1:
-            lines.append("neurons[count] = chunk; lanes[count] = bits; count += bits != 0; }")
-        else:
-            lines.append("count += neuro::append_neurons(neurons + count, chunk * WIDTH, bits); }")
-            lines.append("while (count && neurons[count - 1] >= size) --count;  // padding")
-        return [*lines, f"{history}->count(step) = count;"]
+        return [
+            *lines,
+            f"fired[lane] = {loop.fires} ? -1 : 0; }}",
+            "bits[chunk] = neuro::bits_of(fired); }",
+            f"{history}->list(step);",
+        ]
 
     def _ends(self, loop: Loop) -> list[str]:
         """The neurons that a synapse joins, as far as the loop needs them."""
-        lines = []
-        for end in sorted({x.index for x in loop.variables.values()} & {"pre", "post"}):
-            if end == loop.kind:
-                lines.append(f"const int64_t {end} = neuron;")
-            else:
-                ends = self._array(Variable(loop.owner, f"_synaptic_{end}", "int32", "own"))
-                lines.append(f"const int64_t {end} = {ends}[synapse];")
-        return lines
+        return [
+            f"const int64_t {end} = "
+            f"{'neuron' if end == loop.kind else self._element(loop, end_variable(loop, end))};"
+            for end in loop.ends()
+        ]
 
     def _over_spikes(self, loop: Loop) -> list[str]:
         projection = self.network.projection(loop.owner)
@@ -257,12 +251,21 @@ class Writer:
             each_lane = ["#pragma omp simd", "for (int lane = 0; lane < LANES; ++lane) {"]
             work = [*each_lane, *work, "}"]
             prepare = [
-                f"alignas({VECTOR_BYTES}) {self.flag} active[LANES];",
+                f"alignas({CACHE_LINE}) {self.flag} active[LANES];",
                 f"const {self.flag} bits = lanes[entry];",
                 "for (int lane = 0; lane < LANES; ++lane) active[lane] = bits & (1 << lane);",
             ]
         if remember_exp:
             prepare.append(f"auto* const exp_table = {self._slot('neuro::ExpTable', 'exp', '')};")
+        # Synapses are stored in the order of the pathway "pre".
+        synapse = "{}" if loop.kind == "pre" else "order[{}]"
+        if loop.owner in self.records:
+            # Each synapse fetches one of the next spike's, and the spike after that its order.
+            prepare.append("const int64_t ahead = starts[neurons[entry + 1]] - starts[neuron];")
+            if loop.kind == "post":
+                prepare.append("neuro::prefetch(order + starts[neurons[entry + 2]], 48);")
+            soon = f"{self._synapses(loop.owner)} + {synapse.format('at + ahead')}"
+            work.insert(0, f"__builtin_prefetch({soon});")
         return [
             *self._shortcut(loop, pathway, history),
             f"const int32_t* const order = {pathway}->synapses;",
@@ -274,8 +277,7 @@ class Writer:
             "const int64_t neuron = neurons[entry], stop = starts[neuron + 1];",
             *prepare,
             "for (int64_t at = starts[neuron]; at < stop; ++at) {",
-            # Synapses are stored in the order of the pathway "pre".
-            f"const int64_t synapse = {'at' if loop.kind == 'pre' else 'order[at]'};",
+            f"const int64_t synapse = {synapse.format('at')};",
             *self._ends(loop),
             *self._locals(loop, common, []),
             *work,

@@ -1,5 +1,6 @@
-// Spike lists. An entry is a neuron and one bit for each lane in which it fired. The kernel defines
-// LANES (trials side by side) and WIDTH (elements that one pass of an inner loop handles).
+// Spike lists. An entry is a neuron and one bit for each lane in which it fired. A cell is one lane
+// of one neuron. The kernel defines LANES (trials side by side, at most 8) and WIDTH (16, the cells
+// that one pass of an inner loop handles). Words are taken to be little-endian.
 #if defined(__AVX__)
 #include <immintrin.h>
 #endif
@@ -28,17 +29,45 @@ template <class Flag> INLINE uint32_t bits_of(const Flag* flags) {
     return bits;
 }
 
-// Append to `out` the neurons from `first` on whose bits are set. May write 16 entries.
-INLINE int32_t append_neurons(int32_t* out, int32_t first, uint32_t bits) {
-    const int32_t count = __builtin_popcount(bits);
+// List the neurons that have a bit set in `fired`, which holds one bit a cell. Returns their number.
+// May write 16 entries beyond them.
+INLINE int32_t list_spikes(int32_t* neurons, int32_t* lanes, const uint16_t* fired, int64_t size) {
+    constexpr int32_t ALL_LANES = (1 << LANES) - 1;
+    int32_t count = 0;
 #if defined(__AVX512F__)
-    const __m512i offsets = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
-    const __m512i neurons = _mm512_add_epi32(offsets, _mm512_set1_epi32(first));
-    _mm512_storeu_si512(out, _mm512_maskz_compress_epi32(bits, neurons));
+    typedef int32_t Sixteen __attribute__((vector_size(64)));
+    Sixteen numbers = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    const Sixteen words = numbers * LANES / 32, shifts = numbers * LANES % 32;
+    for (int64_t first = 0; first < size; first += 16, numbers += 16, fired += LANES) {
+        __mmask16 any = *fired;
+        if constexpr (LANES > 1) {
+            const __m512i packed = _mm512_castsi128_si512(_mm_loadu_si128((const __m128i*)fired));
+            const __m512i bits =
+                __m512i(Sixteen(_mm512_permutexvar_epi32(__m512i(words), packed)) >> shifts & ALL_LANES);
+            any = _mm512_test_epi32_mask(bits, bits);
+            _mm512_storeu_si512(lanes + count, _mm512_maskz_compress_epi32(any, bits));
+        }
+        _mm512_storeu_si512(neurons + count, _mm512_maskz_compress_epi32(any, __m512i(numbers)));
+        count += __builtin_popcount(any);
+    }
 #else
-    for (; bits; bits &= bits - 1) *out++ = first + __builtin_ctz(bits);
+    for (int64_t cell = 0; cell < size * LANES; cell += 64) {
+        uint64_t word;
+        memcpy(&word, fired + cell / 16, sizeof word);
+        while (word) {
+            const int first = __builtin_ctzll(word) / LANES * LANES;
+            neurons[count] = (cell + first) / LANES;
+            lanes[count++] = word >> first & ALL_LANES;
+            word &= ~(uint64_t(ALL_LANES) << first);
+        }
+    }
 #endif
+    while (count && neurons[count - 1] >= size) --count;  // padding
     return count;
+}
+
+template <class T> INLINE void prefetch(const T* first, size_t count) {
+    for (size_t at = 0; at < count * sizeof(T); at += 64) __builtin_prefetch((const char*)first + at);
 }
 
 // Copy to `out` the neurons that fired in `lane`. May write 16 entries beyond them.
@@ -70,11 +99,20 @@ INLINE int32_t copy_lane(int32_t* out, const int32_t* neurons, const int32_t* la
 struct History {
     int64_t size, room, depth;
     int32_t *all_neurons, *all_lanes, *counts;
+    uint16_t* fired;  // one bit a cell, for the step in progress
 
     int64_t slot(int64_t step) const { return depth == 1 ? 0 : (step + depth) % depth; }
     int32_t* neurons(int64_t step) const { return all_neurons + slot(step) * room; }
     int32_t* lanes(int64_t step) const { return all_lanes + slot(step) * room; }
     int32_t& count(int64_t step) const { return counts[slot(step)]; }
+
+    void list(int64_t step) const { close(step, list_spikes(neurons(step), lanes(step), fired, size)); }
+
+    // Two valid neurons follow each list, so that a reader can look ahead without a test.
+    void close(int64_t step, int32_t spikes) const {
+        count(step) = spikes;
+        neurons(step)[spikes] = neurons(step)[spikes + 1] = 0;
+    }
 };
 
 // Synapses by delay, longest first, and then by the neuron that triggers them.
@@ -87,19 +125,19 @@ struct Pathway {
 // Lane bits of each neuron and step, from the next step on.
 struct Input {
     int64_t neuron_stride, step_stride;
-    uint16_t* bits;
+    uint8_t* bits;
 
     void play(const History& history, int64_t step) {
         int32_t *neurons = history.neurons(step), *lanes = history.lanes(step), count = 0;
-        const uint16_t* column = bits;
+        const uint8_t* column = bits;
         bits += step_stride;
         for (int64_t neuron = 0, size = history.size; neuron < size; ++neuron) {
-            const uint16_t fired = column[neuron * neuron_stride];
+            const uint8_t fired = column[neuron * neuron_stride];
             neurons[count] = neuron;
             lanes[count] = fired;
             count += fired != 0;
         }
-        history.count(step) = count;
+        history.close(step, count);
     }
 };
 
@@ -127,7 +165,8 @@ struct Output {
 }  // namespace neuro
 
 // Set the bit of `lane` wherever `raster` is true.
-extern "C" void add_lane(uint16_t* __restrict bits, const uint8_t* __restrict raster, int64_t count,
+extern "C" void add_lane(uint8_t* __restrict bits, const uint8_t* __restrict raster, int64_t count,
                          int64_t lane) {
-    for (int64_t at = 0; at < count; ++at) bits[at] |= uint16_t(raster[at] != 0) << lane;
+    const uint8_t bit = 1 << lane;
+    for (int64_t at = 0; at < count; ++at) bits[at] |= raster[at] ? bit : 0;
 }

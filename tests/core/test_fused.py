@@ -7,14 +7,14 @@ import numpy as np
 import pytest
 
 import neuro
+from neuro.backends.fused.collector import Collector
 from neuro.backends.fused.stream import Stream
 from neuro.errors import InputError
 from neuro.models.neurons import lif
 from neuro.models.synapses import static
-from neuro.network import Operation
+from neuro.network import Operation, Spikes
 from tests.networks import NEURONS, random_inputs, random_network
 
-# Without AVX the kernel takes the same plain C++ paths as on ARM.
 X86_TARGETS = ["g++ -march=x86-64", "g++ -march=native -mno-avx512f"]
 COMPILERS = X86_TARGETS if platform.machine() == "x86_64" else ["g++"]
 COMPILERS += ["clang++"] if shutil.which("clang++") else []
@@ -84,3 +84,25 @@ def test_integer_operators_follow_python():
     run = neuro.simulate(neuro.Network([cells]), 2, record={"cells": ["y"]}, backend="fused")
     expected = x // 4 + 10 * (x % 8) + 100 * (x // -3) + 1000 * (x % -5) + x
     np.testing.assert_array_equal(run.state("cells", "y")[0, :, 1], expected)
+
+
+def test_batches_join_in_order_whenever_they_finish_and_however_they_grow():
+    raster = np.random.default_rng(0).random((6, 20, 30)) < np.linspace(0, 1, 6)[:, None, None]
+    collector = Collector(*raster.shape)
+    collector.counts[:] = raster.sum(axis=1)
+    for trial in (2, 0, 1, 5, 3, 4):
+        fired = Spikes.from_dense(raster[trial : trial + 1]).neuron
+        collector.add(range(trial, trial + 1), np.array_split(fired, 2))
+    assert collector.spikes() == Spikes.from_dense(raster)
+
+
+@pytest.mark.parametrize("trials", [1, 9])
+def test_inputs_may_lie_in_memory_in_any_order(trials):
+    raster = random_inputs(trials)["eeg"]
+    backwards, wide = raster[::-1, ::-1, ::-1].copy(), raster.repeat(2, axis=2)
+    layouts = [np.asfortranarray(raster), backwards[::-1, ::-1, ::-1], wide[:, :, ::2]]
+    layouts.append(raster.transpose(0, 2, 1).copy().transpose(0, 2, 1))
+    expected = neuro.simulate(random_network(), inputs={"eeg": raster}, backend="brian2")
+    for layout in layouts:
+        run = neuro.simulate(random_network(), inputs={"eeg": layout}, backend="fused")
+        assert run.trains["cube"] == expected.trains["cube"]
