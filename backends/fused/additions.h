@@ -8,28 +8,36 @@ template <class T> struct Bundle {
     T weights[BUNDLE];
 };
 
-// Add the weights in every lane whose bit is set.
-template <class T> INLINE void add_bundle(T* values, const Bundle<T>& bundle, uint32_t bits) {
+// Add the weights in every lane whose bit is set. `alias` equals `values`.
+template <class T>
+INLINE void add_bundle(T* values, T* alias, const Bundle<T>& bundle, uint32_t bits) {
     using Flag = std::conditional_t<sizeof(T) == 4, int32_t, int64_t>;
     typedef T Values __attribute__((vector_size(LANES * sizeof(T)), may_alias));
     typedef Flag Flags __attribute__((vector_size(LANES * sizeof(T))));
 #if defined(__AVX512VL__)
-    // Vector loads are the bottleneck, so weights come 16 bytes at once and shuffles spread them.
+    // Loads are the bottleneck, so targets come in pairs and weights in fours.
     if constexpr (sizeof(Values) == 32) {
-#pragma GCC unroll 4
-        for (int k = 0; k < BUNDLE; k += 16 / sizeof(T)) {
-            const auto add = [&](int next, auto weights) {
-                *(Values*)(values + bundle.targets[k + next]) += Values(weights);
-            };
-            const __m256 some = _mm256_broadcast_f32x4(_mm_loadu_ps((float*)(bundle.weights + k)));
+        const auto add_two = [&](int k, auto first, auto second) {
+            uint64_t pair;
+            memcpy(&pair, bundle.targets + k, sizeof pair);
+            const uint64_t low = uint32_t(pair), high = pair >> 32;
+            *(Values*)(alias + low) = *(Values*)(values + low) + Values(first);
+            *(Values*)(alias + high) = *(Values*)(values + high) + Values(second);
+        };
+#pragma GCC unroll 2
+        for (int k = 0; k < BUNDLE; k += 4) {
             if constexpr (sizeof(T) == 4) {
-                add(0, _mm256_maskz_permute_ps(bits, some, 0x00));
-                add(1, _mm256_maskz_permute_ps(bits, some, 0x55));
-                add(2, _mm256_maskz_permute_ps(bits, some, 0xAA));
-                add(3, _mm256_maskz_permute_ps(bits, some, 0xFF));
+                const auto four = _mm256_broadcast_f32x4(_mm_loadu_ps((float*)bundle.weights + k));
+                add_two(k, _mm256_maskz_permute_ps(bits, four, 0x00),
+                        _mm256_maskz_permute_ps(bits, four, 0x55));
+                add_two(k + 2, _mm256_maskz_permute_ps(bits, four, 0xAA),
+                        _mm256_maskz_permute_ps(bits, four, 0xFF));
             } else {
-                add(0, _mm256_maskz_permute_pd(bits, __m256d(some), 0x0));
-                add(1, _mm256_maskz_permute_pd(bits, __m256d(some), 0xF));
+                const auto four = _mm256_loadu_pd((double*)bundle.weights + k);
+                add_two(k, _mm256_maskz_permutex_pd(bits, four, 0x00),
+                        _mm256_maskz_permutex_pd(bits, four, 0x55));
+                add_two(k + 2, _mm256_maskz_permutex_pd(bits, four, 0xAA),
+                        _mm256_maskz_permutex_pd(bits, four, 0xFF));
             }
         }
         return;
@@ -49,6 +57,9 @@ template <class T> INLINE void add_bundle(T* values, const Bundle<T>& bundle, ui
 // Deliver a step's spikes through a pathway that has bundles.
 template <class T>
 static void add_weights(T* values, const Pathway& pathway, const History& history, int64_t step) {
+    // With one pointer for loads and stores, g++ spends an instruction on each address.
+    T* alias = values;
+    asm("" : "+r"(alias));
     const auto* const bundles = (const Bundle<T>*)pathway.bundles;
     for (int64_t rank = 0; rank < pathway.delay_count; ++rank) {
         const int64_t then = step - pathway.delays[rank], spikes = history.count(then);
@@ -59,7 +70,7 @@ static void add_weights(T* values, const Pathway& pathway, const History& histor
             const int64_t neuron = neurons[entry];
             const uint32_t bits = lanes[entry];
             const Bundle<T>*bundle = bundles + starts[neuron], *stop = bundles + starts[neuron + 1];
-            for (; bundle != stop; ++bundle) add_bundle(values, *bundle, bits);
+            for (; bundle != stop; ++bundle) add_bundle(values, alias, *bundle, bits);
         }
     }
 }

@@ -29,8 +29,8 @@ template <class Flag> INLINE uint32_t bits_of(const Flag* flags) {
     return bits;
 }
 
-// List the neurons that have a bit set in `fired`, which holds one bit a cell. Returns their number.
-// May write 16 entries beyond them.
+// List and count the neurons that have a bit set in `fired`, which holds one bit a cell. May write
+// 16 entries beyond them.
 INLINE int32_t list_spikes(int32_t* neurons, int32_t* lanes, const uint16_t* fired, int64_t size) {
     constexpr int32_t ALL_LANES = (1 << LANES) - 1;
     int32_t count = 0;
@@ -42,8 +42,8 @@ INLINE int32_t list_spikes(int32_t* neurons, int32_t* lanes, const uint16_t* fir
         __mmask16 any = *fired;
         if constexpr (LANES > 1) {
             const __m512i packed = _mm512_castsi128_si512(_mm_loadu_si128((const __m128i*)fired));
-            const __m512i bits =
-                __m512i(Sixteen(_mm512_permutexvar_epi32(__m512i(words), packed)) >> shifts & ALL_LANES);
+            const Sixteen spread = Sixteen(_mm512_permutexvar_epi32(__m512i(words), packed));
+            const __m512i bits = __m512i(spread >> shifts & ALL_LANES);
             any = _mm512_test_epi32_mask(bits, bits);
             _mm512_storeu_si512(lanes + count, _mm512_maskz_compress_epi32(any, bits));
         }
@@ -67,7 +67,7 @@ INLINE int32_t list_spikes(int32_t* neurons, int32_t* lanes, const uint16_t* fir
 }
 
 template <class T> INLINE void prefetch(const T* first, size_t count) {
-    for (size_t at = 0; at < count * sizeof(T); at += 64) __builtin_prefetch((const char*)first + at);
+    for (size_t at = 0; at < count * sizeof(T); at += 64) __builtin_prefetch((char*)first + at);
 }
 
 // Copy to `out` the neurons that fired in `lane`. May write 16 entries beyond them.
@@ -106,7 +106,9 @@ struct History {
     int32_t* lanes(int64_t step) const { return all_lanes + slot(step) * room; }
     int32_t& count(int64_t step) const { return counts[slot(step)]; }
 
-    void list(int64_t step) const { close(step, list_spikes(neurons(step), lanes(step), fired, size)); }
+    void list(int64_t step) const {
+        close(step, list_spikes(neurons(step), lanes(step), fired, size));
+    }
 
     // Two valid neurons follow each list, so that a reader can look ahead without a test.
     void close(int64_t step, int32_t spikes) const {
@@ -154,8 +156,9 @@ struct Output {
 
     void keep(const History& history, int64_t step, int64_t row) const {
         for (int lane = 0; lane < LANES; ++lane) {
-            const int32_t kept = copy_lane(neurons + lane * room + filled[lane], history.neurons(step),
-                                           history.lanes(step), history.count(step), lane);
+            int32_t* const out = neurons + lane * room + filled[lane];
+            const int32_t kept = copy_lane(out, history.neurons(step), history.lanes(step),
+                                           history.count(step), lane);
             counts[lane * rows + row] = kept;
             filled[lane] += kept;
         }

@@ -74,4 +74,5 @@ def aligned(size: int, dtype: Any) -> Array:
     length = size * np.dtype(dtype).itemsize
     memory = np.empty(length + CACHE_LINE, np.uint8)
     offset = -memory.ctypes.data % CACHE_LINE
-    return memory[offset : offset + length].view(dtype)
+    array: Array = memory[offset : offset + length].view(dtype)
+    return array
