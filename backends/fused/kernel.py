@@ -18,6 +18,8 @@ from neuro.network.freezing import learned_variables
 
 VECTORISING = ("-O3", "-fopenmp-simd", "-fno-trapping-math", "-fno-math-errno")
 _LIBRARY = "kernel.so"
+# Lanes need a build of their own, and empty ones cost as much as full ones.
+_FEW_TRIALS = 4
 _loops: dict[Hashable, list[Loop]] = {}
 _kernels: dict[Hashable, "Kernel"] = {}
 
@@ -39,10 +41,7 @@ def kernel_for(
     kept = {*totals, *learned_variables(network)}
     if key not in _loops:
         _loops[key] = merged_loops(network, translate(network, record), kept)
-    lanes = possible_lanes(_loops[key])
-    # Empty lanes cost as much as full ones.
-    if 2 * trials <= lanes:
-        lanes = 1
+    lanes = possible_lanes(_loops[key]) if trials > _FEW_TRIALS else 1
     variant = (key, lanes, compiler())
     if variant not in _kernels:
         _kernels[variant] = _load(Writer(network, _loops[key], lanes, kept).source())
