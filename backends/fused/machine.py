@@ -141,7 +141,7 @@ class Machine:
     def _synapses(self, projection: str) -> Array:
         """An array of the kernel's struct for this projection, whose members join the state."""
         source, initial = self.kernel.source, self.layout.initial
-        keys = [(projection, member.name) for member in source.records[projection]]
+        keys = [(projection, member.name) for member in source.structs[projection]]
         members = np.dtype([(key[1], initial[key].dtype) for key in keys], align=True)
         synapses = aligned(self.layout.cells(projection), members)
         for key in keys:

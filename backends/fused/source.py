@@ -13,7 +13,7 @@ from neuro.backends.fused.storage import (
     end_variable,
     has_lanes,
     storage_dtype,
-    synapse_records,
+    synapse_structs,
     widest_written,
 )
 from neuro.backends.program import CLOCK, Statement, Variable
@@ -39,7 +39,7 @@ class Source:
     """The dtype of each recording."""
     weights: dict[str, Stored]
     """For each projection that only adds a constant weight, where that weight is."""
-    records: dict[str, list[Variable]]
+    structs: dict[str, list[Variable]]
     """The projections whose synapses are structs, and the members of each."""
 
 
@@ -54,7 +54,7 @@ class Writer:
         self.variables: dict[Stored, Variable] = {}
         self.recorded: dict[Stored, str] = {}
         self.weights: dict[str, Stored] = {}
-        self.records = synapse_records(loops)
+        self.structs = synapse_structs(loops)
         self.read_back = set(kept)
         self.mutable: set[Stored] = set()
         for loop in loops:
@@ -71,7 +71,7 @@ class Writer:
             f"#define EXP_TABLE_BITS {EXP_TABLE_BITS}",
             *(header.read_text("utf-8") for header in _HEADERS),
         ]
-        for number, members in enumerate(self.records.values()):
+        for number, members in enumerate(self.structs.values()):
             fields = (f"{C_TYPES[storage_dtype(x.dtype)]} m{k};" for k, x in enumerate(members))
             lines.append(f"struct Synapse{number} {{ {' '.join(fields)} }};")
         for number, loop in enumerate(self.loops):
@@ -88,7 +88,7 @@ class Writer:
             self.mutable,
             self.recorded,
             self.weights,
-            self.records,
+            self.structs,
         )
 
     def _function(self, head: str, body: list[str]) -> list[str]:
@@ -107,7 +107,7 @@ class Writer:
         return self._slot(c_type, "variable", variable.owner, variable.name)
 
     def _synapses(self, projection: str) -> str:
-        return self._slot(f"Synapse{list(self.records).index(projection)}", "synapses", projection)
+        return self._slot(f"Synapse{list(self.structs).index(projection)}", "synapses", projection)
 
     def _history(self, group: str) -> str:
         return self._slot("neuro::History", "history", group)
@@ -151,7 +151,7 @@ class Writer:
         if variable.owner == CLOCK and variable.name != "dt":
             dt = self._array(Variable(CLOCK, "dt", "float64", "shared"))
             return f"step * {dt}[0]" if variable.name == "t" else "step"
-        if variable in (members := self.records.get(variable.owner, [])):
+        if variable in (members := self.structs.get(variable.owner, [])):
             self.variables.setdefault((variable.owner, variable.name), variable)
             return f"{self._synapses(variable.owner)}[synapse].m{members.index(variable)}"
         if variable.index == "shared":
@@ -259,7 +259,7 @@ class Writer:
             prepare.append(f"auto* const exp_table = {self._slot('neuro::ExpTable', 'exp', '')};")
         # Synapses are stored in the order of the pathway "pre".
         synapse = "{}" if loop.kind == "pre" else "order[{}]"
-        if loop.owner in self.records:
+        if loop.owner in self.structs:
             # Each synapse fetches one of the next spike's, and the spike after that its order.
             prepare.append("const int64_t ahead = starts[neurons[entry + 1]] - starts[neuron];")
             if loop.kind == "post":

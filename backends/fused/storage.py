@@ -1,4 +1,4 @@
-"""How a kernel's variables lie in memory: which have lanes, and which share a record."""
+"""How a kernel's variables lie in memory: which have lanes, and which share a struct."""
 
 from typing import Any
 
@@ -43,7 +43,7 @@ def widest_written(loops: list[Loop]) -> int:
     return max([4, *(np.dtype(variable.dtype).itemsize for variable in written)])
 
 
-def synapse_records(loops: list[Loop]) -> dict[str, list[Variable]]:
+def synapse_structs(loops: list[Loop]) -> dict[str, list[Variable]]:
     """The projections that keep each synapse's variables together, with those variables.
 
     `on_post` visits synapses out of order, and so misses the cache once a synapse and not once a
