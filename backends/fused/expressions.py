@@ -18,7 +18,7 @@ C_TYPES = {
     "float64": "double",
 }
 _OWN_FUNCTIONS = (
-    *("where", "lookup", "widen", "deadline"),
+    *("where", "lookup", "widen", "deadline", "rounded_like"),
     *("clip", "sign", "timestep", "exp", "expm1", "exprel"),
 )
 _FUNCTIONS = {

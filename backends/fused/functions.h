@@ -37,9 +37,11 @@ INLINE int32_t deadline(int32_t now, int64_t period) {
 
 INLINE int64_t widen(int32_t value) { return value; }
 
-INLINE double exprel(double x) {
-    return where(fabs(x) < 1e-16, 1.0, where(x > 717, INFINITY, neuro::expm1(x) / x));
+INLINE double exprel_of(double x, double expm1) {
+    return where(fabs(x) < 1e-16, 1.0, where(x > 717, INFINITY, expm1 / x));
 }
+
+INLINE double exprel(double x) { return exprel_of(x, neuro::expm1(x)); }
 
 INLINE double lookup(const double* table, int64_t at) {
     return where(at < 0, NAN, table[at < 0 ? 0 : at]);

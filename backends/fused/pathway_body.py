@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from neuro.backends.fused.bodies import EACH_LANE, Body
+from neuro.backends.fused.bodies import EACH_CELL, EACH_LANE, Body
 from neuro.backends.fused.expressions import cpp_statements
 from neuro.backends.fused.passes.unguarding import guarded
 from neuro.backends.fused.storage import CACHE_LINE, end_variable, ends
@@ -74,8 +74,7 @@ class PathwayBody(Body):
 
     def _tallied(self, population: str, arguments: str) -> list[str]:
         size, counts = self.at.size(population), self.at.slot("uint16_t", "tallies", population)
-        each_cell = ["#pragma omp simd", "for (int lane = 0; lane < WIDTH; ++lane) {"]
-        each_cell.append("const int64_t post = first + lane;")
+        each_cell = [EACH_CELL, "const int64_t post = first + lane;"]
         statements, names, dropping = self.loop.vector, self.each, []
         if found := guarded(self.loop):
             # A refractory neuron's arrivals are dropped once, which leaves one test a turn.

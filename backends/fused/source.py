@@ -20,7 +20,7 @@ from neuro.network import Network
 EXP_TABLE_BITS = 12
 _HEADERS = (
     *("../compiler/exponential.h", "../compiler/draws.h", "functions.h", "vectors.h", "team.h"),
-    *("spikes.h", "drawing.h", "pathways.h", "additions.h"),
+    *("spikes.h", "drawing.h", "pathways.h", "additions.h", "stages.h"),
 )
 _CONSTANTS = {
     "WIDTH": WIDTH,
