@@ -47,6 +47,10 @@ class Addresses:
         """A pointer to the recent events of a train."""
         return self.slot("neuro::History", "history", train)
 
+    def refractory(self, population: str) -> str:
+        """A pointer to the list of a population's refractory neurons."""
+        return self.slot("neuro::Refractory", "refractory", population)
+
     def context(self) -> str:
         """A pointer to the seed, the trial and the first step."""
         return self.slot("neuro::Context", "context")

@@ -6,8 +6,7 @@ from neuro.backends.compiler.program import Statement
 from neuro.backends.fused.addresses import Addresses
 from neuro.backends.fused.expressions import C_TYPES, cpp_statements
 from neuro.backends.fused.loops import DRAW, Loop
-from neuro.backends.fused.passes.staging import Stage, in_stages
-from neuro.backends.fused.storage import CACHE_LINE, end_variable, ends, widest
+from neuro.backends.fused.storage import end_variable, ends, widest
 
 EACH_LANE = "for (int lane = 0; lane < LANES; ++lane) {"
 EACH_CELL = "#pragma omp simd\nfor (int lane = 0; lane < WIDTH; ++lane) {"
@@ -44,7 +43,6 @@ class Body:
     def over_elements(self) -> list[str]:
         """The pass over the elements."""
         return {
-            "neurons": self._over_neurons,
             "synapses": self._over_synapses,
             "fired": self._over_fired,
             "sample": self._over_sample,
@@ -101,16 +99,13 @@ class Body:
 
     def _work(self) -> list[str]:
         """All that the element `own` does."""
-        return [*self.ends(), *self._computing(self.loop.vector), *self._results()]
-
-    def _computing(self, statements: list[Statement]) -> list[str]:
         return [
+            *self.ends(),
             *self.declarations(self.each, self.loop.vector),
-            *cpp_statements(statements, of_cells=self.loop.kind == "neurons"),
+            *cpp_statements(self.loop.vector),
+            *self.stores(self.each),
+            *self._recordings(),
         ]
-
-    def _results(self) -> list[str]:
-        return [*self.stores(self.each), *self._recordings()]
 
     def _recording(self) -> str:
         (key,) = self.loop.recorded
@@ -127,39 +122,6 @@ class Body:
             return lines
         filled = f"{self._recording()}->filled"
         return [f"int64_t filled = {filled};", *lines, f"{filled} = filled;"]
-
-    def _over_neurons(self) -> list[str]:
-        loop = self.loop
-        fires = [(self.at.history(train), name) for train, name in loop.fires.items()]
-        *early, last = in_stages(loop)
-        kept = [line for stage in early for line in _room_for(stage)]
-        references = [line for stage in early for line in _references_to(stage)]
-
-        def over_cells(stage: Stage) -> list[str]:
-            in_turn = "for (int lane = 0; lane < WIDTH && first + lane < cells.stop; ++lane) {"
-            return [
-                EACH_CELL if loop.is_elementwise() else in_turn,
-                "const int64_t own = first + lane;",
-                *references,
-                *self._computing(stage.statements),
-            ]
-
-        return [
-            f"const neuro::Range cells = member.share({self.at.size(loop.owner)} * LANES);",
-            *(f"uint16_t* const bits_{name} = {history}->fired;" for history, name in fires),
-            "for (int64_t first = cells.first; first < cells.stop; first += WIDTH) {",
-            *(f"alignas({CACHE_LINE}) {self.flag} fired_{x}[WIDTH] = {{}};" for _, x in fires),
-            *kept,
-            *(line for stage in early for line in (*over_cells(stage), "}", *_calls_of(stage))),
-            *over_cells(last),
-            *self._results(),
-            *(f"fired_{name}[lane] = {name} ? -1 : 0;" for _, name in fires),
-            "}",
-            *(f"bits_{x}[first / WIDTH] = neuro::bits_of(fired_{x});" for _, x in fires),
-            "}",
-            "member.meet();" if fires else "",
-            *(f"if (member.leads()) {history}->list(step);" for history, _ in fires),
-        ]
 
     def _over_fired(self) -> list[str]:
         history = self.at.history(self.loop.train)
@@ -207,22 +169,3 @@ class Body:
             *addition,
             "}",
         ]
-
-
-def _room_for(stage: Stage) -> list[str]:
-    arrays = [f"double all_{names[0]}[{len(names)} * WIDTH]" for names in stage.calls.values()]
-    arrays += [f"{C_TYPES[dtype]} all_{name}[WIDTH]" for name, dtype in stage.carried.items()]
-    return [f"alignas({CACHE_LINE}) {array};" for array in arrays]
-
-
-def _references_to(stage: Stage) -> list[str]:
-    rows = [*stage.calls.values(), *([name] for name in stage.carried)]
-    return [
-        f"auto& {name} = all_{names[0]}[{row} * WIDTH + lane];"
-        for names in rows
-        for row, name in enumerate(names)
-    ]
-
-
-def _calls_of(stage: Stage) -> list[str]:
-    return [f"neuro::{function}_each(all_{names[0]});" for function, names in stage.calls.items()]

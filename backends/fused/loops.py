@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from neuro.backends.compiler.clocks import clock_name
 from neuro.backends.compiler.program import (
@@ -41,6 +41,16 @@ class Names:
         return f"y{self._temporaries}"
 
 
+class Held(NamedTuple):
+    """What a loop needs to list its refractory neurons. See passes/holding.py."""
+
+    flag: Variable
+    last_tick: Variable
+    now: Variable
+    period: Variable
+    saved: tuple[Variable, ...]
+
+
 @dataclass
 class Loop:
     """One pass over elements of `owner`.
@@ -71,6 +81,7 @@ class Loop:
     train: str = ""
     binomial: tuple[int, int, float] | None = None
     """A site, n and p."""
+    held: Held | None = None
     block: Block | None = field(default=None, repr=False)
     """The block that it began as."""
 
@@ -130,7 +141,9 @@ class Loop:
 
     def reads(self) -> set[Key]:
         """The arrays that it reads, those that hold a link's index included."""
-        return self.arrays(self.loaded()) | {key_of(x.via) for x in self.used().values() if x.via}
+        others = [x.via for x in self.used().values() if x.via]
+        others += [self.held.flag, self.held.last_tick, self.held.period] if self.held else []
+        return self.arrays(self.loaded()) | set(map(key_of, others))
 
     def writes(self) -> set[Key]:
         """The arrays that it changes."""

@@ -172,6 +172,11 @@ class Machine:
                 return np.zeros(self._team.threads * self._room(owner), np.uint16)
             case "binomials":
                 return binomial_table(int(owner), float(name))
+            case "refractory":
+                neurons = np.empty(self._room(owner), np.int32)
+                return self._struct(neurons, aligned(8 * self._team.threads, np.int64))
+            case "copies":
+                return np.empty(self._room(owner), self.layout.initial[owner, name].dtype)
             case "meeting":
                 return self._team.meeting
         allocate: Callable[..., Array] = getattr(self, f"_{kind}")

@@ -8,6 +8,7 @@ from neuro.backends.fused.loops import Loop, loops_of
 from neuro.backends.fused.passes.additions import Addition, find_additions
 from neuro.backends.fused.passes.dead_code import drop_unread
 from neuro.backends.fused.passes.hoisting import hoist_constants
+from neuro.backends.fused.passes.holding import hold_refractory
 from neuro.backends.fused.passes.masking import mask_resets
 from neuro.backends.fused.passes.merging import merge
 from neuro.backends.fused.passes.step_counting import count_steps
@@ -79,6 +80,8 @@ def make_plan(network: Network, program: Program, kept: frozenset[Key], shape: S
     loops = tabulate_binomials(loops)
     loops = hoist_constants(loops, frozenset(program.clocks))
     loops = merge(drop_unread(loops, kept))
+    if lanes == 1:
+        hold_refractory(loops)
     read = {key for loop in loops for key in loop.reads() | loop.arrays(loop.total or ())}
     leading = leading_pathways(loops, projections)
     return Plan(

@@ -9,6 +9,7 @@ from neuro.backends.fused.addresses import Addresses, Slot
 from neuro.backends.fused.bodies import Body
 from neuro.backends.fused.expressions import C_TYPES
 from neuro.backends.fused.loops import Loop
+from neuro.backends.fused.neuron_body import NeuronBody
 from neuro.backends.fused.passes.sharing import is_shared_out
 from neuro.backends.fused.passes.tabulating import TABLE_BITS
 from neuro.backends.fused.pathway_body import PathwayBody
@@ -20,7 +21,7 @@ from neuro.network import Network
 EXP_TABLE_BITS = 12
 _HEADERS = (
     *("../compiler/exponential.h", "../compiler/draws.h", "functions.h", "vectors.h", "team.h"),
-    *("spikes.h", "drawing.h", "pathways.h", "additions.h", "stages.h"),
+    *("spikes.h", "drawing.h", "pathways.h", "additions.h", "stages.h", "refractory.h"),
 )
 _CONSTANTS = {
     "WIDTH": WIDTH,
@@ -28,6 +29,7 @@ _CONSTANTS = {
     "EXP_TABLE_BITS": EXP_TABLE_BITS,
     "TABLE_BITS": TABLE_BITS,
 }
+_BODIES = {"neurons": NeuronBody, "pathway": PathwayBody}
 _ADVANCE = """extern "C" int64_t advance(
 void* const* slots, int64_t first, int64_t rows, int64_t thread, int64_t threads)"""
 
@@ -52,7 +54,7 @@ def write_source(network: Network, plan: Plan) -> Source:
         lines.append(f"struct Synapse{number} {{ {' '.join(fields)} }};")
     for number, loop in enumerate(plan.loops):
         if loop.kind != "pause":
-            body = (PathwayBody if loop.kind == "pathway" else Body)(loop, at)
+            body = _BODIES.get(loop.kind, Body)(loop, at)
             head = (
                 f"static void loop{number}(void* const* slots, int64_t step, neuro::Member member)"
             )
@@ -82,6 +84,7 @@ def _steps(network: Network, at: Addresses) -> list[str]:
         play = f"{at.slot('neuro::Input', 'input', name)}->play(*{at.history(name)}, step);"
         starting.append(_if_due(trains[name], play))
     setup = "".join(f"loop{k}(slots, 0, member);" for k, x in enumerate(loops) if x.kind == "setup")
+    setup += "".join(f"{at.refractory(x.owner)}->forget(threads);" for x in loops if x.held)
     return [
         f"const neuro::Member member{{thread, threads, {at.slot('neuro::Meeting', 'meeting')}}};",
         "if (member.leads()) {",

@@ -15,6 +15,8 @@ ELAPSED = "_elapsed"
 """A clock's ticks since the run began. They fit 32 bits, wherever it began."""
 LAST_SPIKE_TICK = "_last_spike_tick"
 """`lastspike`, counted as `ELAPSED` is."""
+COUNTED_TEST = re.compile(r"(\w+) < deadline\((\w+), (\w+)\)")
+"""The new test where its period has a name: the last spike's tick, the present one, the period."""
 
 _TEST = re.compile(r"timestep\((x\d+) - (x\d+), (x\d+)\) >= (.*)")
 

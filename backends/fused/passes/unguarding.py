@@ -33,13 +33,18 @@ def unguard(loops: list[Loop]) -> list[Loop]:
     return result
 
 
+def guard_of(statement: Statement) -> str | None:
+    """The name of the condition without which a statement leaves its target as it is."""
+    found = _GUARDED.fullmatch(statement.expression)
+    return found[1] if found and found[1] != found[3] == statement.target else None
+
+
 def guarded(loop: Loop) -> tuple[Variable, Variable, str] | None:
     """The guard, the target and its new value, if these are all that a pathway has of neurons."""
     if loop.kind != "pathway" or len(loop.vector) != 1:
         return None
     (statement,) = loop.vector
-    found = _GUARDED.fullmatch(statement.expression)
-    if not found or found[3] != statement.target or found[1] == statement.target:
+    if not (guard_of(statement) and (found := _GUARDED.fullmatch(statement.expression))):
         return None
     guard, target = loop.variables[found[1]], loop.variables[statement.target]
     of_neurons = [x for x in loop.used().values() if x.index in ("pre", "post")]

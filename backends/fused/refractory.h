@@ -1,0 +1,73 @@
+// The neurons of one trial that are refractory, by the time of their last spike. See passes/holding.py.
+
+namespace neuro {
+
+// Each member of a team lists those of its own range, from that range's first place on.
+struct Refractory {
+    int32_t* neurons;
+    int64_t* counts;  // one a cache line; -1 until the list is made
+
+    // Between calls anything may change, the members' ranges too.
+    void forget(int64_t members) const {
+        for (int64_t member = 0; member < members; ++member) counts[8 * member] = -1;
+    }
+
+    // Bring the list and `not_refractory` up to date. Returns the list's places.
+    ALWAYS Range update(int32_t* not_refractory, const int32_t* last_ticks, int32_t deadline,
+                        const History& history, Range cells, const Member& member) const {
+        int32_t* const mine = neurons + cells.first;
+        int64_t count = counts[8 * member.number], freed = 0;
+        if (count < 0) count = make(mine, not_refractory, last_ticks, deadline, cells);
+        else
+            for (int64_t at = 0; at < history.latest_count; ++at)
+                if (const int32_t neuron = history.latest[at]; cells.has(neuron))
+                    not_refractory[mine[count++] = neuron] = false;
+        while (freed < count && last_ticks[mine[freed]] < deadline)
+            not_refractory[mine[freed++]] = true;
+        memmove(mine, mine + freed, (count -= freed) * sizeof *mine);
+        counts[8 * member.number] = count;
+        return {cells.first, cells.first + count};
+    }
+
+    __attribute__((noinline)) static int64_t make(int32_t* list, int32_t* not_refractory,
+                                                  const int32_t* last_ticks, int32_t deadline,
+                                                  Range cells) {
+        int64_t count = 0;
+        for (int64_t neuron = cells.first; neuron < cells.stop; ++neuron)
+            if (!(not_refractory[neuron] = last_ticks[neuron] < deadline)) list[count++] = neuron;
+        // Shell's sort, since <algorithm> takes longer to read than a kernel to compile.
+        for (int64_t gap = count; gap > 1;) {
+            gap = gap / 3 + 1;
+            for (int64_t next = gap; next < count; ++next) {
+                const int32_t neuron = list[next];
+                int64_t at = next;
+                for (; at >= gap && last_ticks[list[at - gap]] > last_ticks[neuron]; at -= gap)
+                    list[at] = list[at - gap];
+                list[at] = neuron;
+            }
+        }
+        return count;
+    }
+
+    template <class T> ALWAYS void save(T* copies, const T* values, Range places) const {
+#pragma GCC unroll 4
+        for (int64_t at = places.first; at < places.stop; ++at) copies[at] = values[neurons[at]];
+    }
+
+    template <class T> ALWAYS void restore(const T* copies, T* values, Range places) const {
+#pragma GCC unroll 4
+        for (int64_t at = places.first; at < places.stop; ++at) values[neurons[at]] = copies[at];
+    }
+};
+
+// Take the spikes of refractory neurons out of the latest list.
+INLINE void drop_refractory(History& history, int64_t step, const int32_t* not_refractory) {
+    int32_t *const neurons = history.neurons(step), kept = 0;
+    for (int64_t at = 0; at < history.latest_count; ++at) {
+        neurons[kept] = neurons[at];
+        kept += not_refractory[neurons[at]];
+    }
+    history.close(step, kept);
+}
+
+}  // namespace neuro
