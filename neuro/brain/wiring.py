@@ -27,7 +27,9 @@ def small_world(positions: Array, radius: float, rng: np.random.Generator) -> tu
 
 def entry_neurons(positions: Array, electrodes: Array) -> Array:
     """The neuron nearest to each electrode."""
-    return np.array([np.square(positions - point).sum(axis=1).argmin() for point in electrodes])
+    points, which = np.unique(electrodes, axis=0, return_inverse=True)  # many lines share one
+    nearest = np.array([np.square(positions - point).sum(axis=1).argmin() for point in points])
+    return np.asarray(nearest[which.ravel()])
 
 
 def input_wiring(

@@ -9,11 +9,13 @@ from typing import Annotated, Any
 
 import typer
 
-from neuro import __version__, progress
+from neuro import __version__, process, progress
 from neuro.cli import commands
 from neuro.errors import NeuroError, NeuroWarning
 
 BAD_INPUT = 2
+# These run no script of the user's, and have workers.
+_TUNED = ("classify", "tune")
 _QUIET = ("backends", "run")
 
 
@@ -37,6 +39,8 @@ def build_app() -> typer.Typer:
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: with status 2 and no traceback on bad input."""
+    if arguments is None and sys.argv[1:2] and sys.argv[1] in _TUNED:
+        process.claim()
     try:
         with progress.bars(True), warnings.catch_warnings():
             # Importing Brian2 does this otherwise, and so would take over the display.

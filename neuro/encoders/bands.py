@@ -53,7 +53,8 @@ class BandSplit(Encoder):
         trials = evenly_chosen(trials, min(affordable, _MOST_FITTED_TRIALS))
         self.n_times_: int = trials.shape[2]
         self.edges_ = self._edges(self.n_times_)
-        spectra = [dct(self._scaled(block), norm="ortho") for block in centred_blocks(trials)]
+        blocks = (self._scaled(block).swapaxes(0, 1) for block in centred_blocks(trials))
+        spectra = [dct(block, norm="ortho") for block in blocks]
         views = [self._fit_view(spectra, view) for view in range(len(self.edges_))]
         self.filters_, self.sites_ = (np.stack(part) for part in zip(*views, strict=True))
         return self
@@ -116,21 +117,23 @@ class BandSplit(Encoder):
         return response - 1 / (1 + (frequencies / low) ** 8) if low else response
 
     def _fit_view(self, spectra: list[Array], view: int) -> tuple[Array, Array]:
-        _, channels, samples = spectra[0].shape
+        """Each of `spectra` is (channels, trials, coefficients), so that it multiplies as one."""
+        channels, _, samples = spectra[0].shape
         response = self._response(view, samples)
         passed = [block[..., : len(response)] * response for block in spectra]
         scatter = np.zeros((channels, channels))
         for block in passed:
             # Each trial counts equally, so that one with an artefact cannot set the filters.
-            unit = block / np.maximum(np.linalg.norm(block, axis=(1, 2), keepdims=True), 1e-300)
-            scatter += np.tensordot(unit, unit, axes=((0, 2), (0, 2)))
+            sizes = np.maximum(np.sqrt(_energies(block)), 1e-300)
+            unit = (block / sizes[:, None]).reshape(channels, -1)
+            scatter += unit @ unit.T
         variances, axes = np.linalg.eigh(scatter)
         variances, axes = variances[-self.components :], axes[:, -self.components :]
         sites = np.sort(qr(axes.T, mode="r", pivoting=True)[1][: len(variances)])
         shrinkage, span = self._shrinkage_and_span(view)
         shrinkage *= variances.mean() or 1.0
         filters = polar(axes[sites])[0] / np.sqrt(variances + shrinkage) @ axes.T
-        energy = np.concatenate([np.square(filters @ block).sum(axis=(1, 2)) for block in passed])
+        energy = np.concatenate([_energies(np.tensordot(filters, block, 1)) for block in passed])
         typical = np.median(energy[energy > 0]) if energy.any() else 1.0
         rms = np.sqrt(typical / (len(filters) * samples))
         return filters / (rms * span), sites
@@ -160,3 +163,7 @@ class BandSplit(Encoder):
             kept = np.flatnonzero(self._response(view, samples) > 0.1)
             total[..., kept] += np.linalg.pinv(self.filters_[view]) @ spectra[:, view][..., kept]
         return np.asarray(idct(total, norm="ortho"))
+
+
+def _energies(block: Array) -> Array:
+    return np.asarray(np.einsum("ctk,ctk->t", block, block))

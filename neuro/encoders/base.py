@@ -35,9 +35,8 @@ def check_trials(X: Any, channels: int | None = None) -> Array:
             f"X has shape {trials.shape}, but {channels} channels were expected. "
             "Give (trials, channels, times) with the same channels in the same order."
         )
-    broken = ~(np.isfinite(trials.min(axis=2)) & np.isfinite(trials.max(axis=2)))
-    if broken.any():
-        trial, channel = np.argwhere(broken)[0]
+    if not np.isfinite([trials.min(), trials.max()]).all():
+        trial, channel = np.argwhere(~np.isfinite(trials).all(axis=2))[0]
         raise InputError(
             f"Trial {trial}, channel {channel} holds NaN or infinity. Repair or drop that trial."
         )

@@ -1,12 +1,16 @@
-"""Independent tasks on this machine's cores through joblib, or on a Dask cluster."""
+"""Independent tasks on this machine's cores, or on a Dask cluster."""
 
+import gc
+import multiprocessing
 import os
+import signal
 import sys
 import threading
 import time
 import uuid
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import lru_cache, partial
@@ -16,7 +20,7 @@ import joblib
 import psutil
 from threadpoolctl import ThreadpoolController
 
-from neuro import __version__, progress
+from neuro import __version__, process, progress
 from neuro.errors import BackendError, InputError, NeuroWarning, import_extra
 
 Task: TypeAlias = Callable[[Any], Any]
@@ -27,6 +31,8 @@ _CONNECT_SECONDS = 10
 _WORKER_BYTES = 400 * 2**20
 # Thread limits, warning filters and Brian2's device all belong to the whole process.
 _ONE_TASK_AT_A_TIME = threading.RLock()
+_inherited: Any = None
+"""In a forked worker, what all tasks share."""
 
 
 class Workers:
@@ -67,13 +73,60 @@ def open_workers(
         if n_jobs < 0:
             room = psutil.virtual_memory().available // (_WORKER_BYTES + task_bytes)
             n_jobs = max(1, min(joblib.effective_n_jobs(n_jobs), room))
-        yield Workers(partial(_on_joblib, shared, n_jobs))
+        with _local(shared, n_jobs) as workers:
+            yield workers
         return
     with _connect(scheduler) as client, warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
         # Unlike scattered data, a task's result is made again when its worker dies.
         remote = client.submit(partial(_identity, shared), key=_new_key("problem"))
         yield Workers(partial(_on_dask, client, remote))
+
+
+@contextmanager
+def _local(shared: Any, n_jobs: int) -> Iterator[Workers]:
+    try:
+        if n_jobs > 1 and process.may_fork():
+            with _forked(shared, n_jobs) as pool:
+                yield Workers(partial(_on_forks, pool))
+        else:
+            yield Workers(partial(_on_joblib, shared, n_jobs))
+    except BrokenProcessPool as error:
+        raise BackendError(
+            "A worker process died, most likely for lack of memory. Use fewer --jobs."
+        ) from error
+
+
+@contextmanager
+def _forked(shared: Any, n_jobs: int) -> Iterator[ProcessPoolExecutor]:
+    """Copies of this process, which spares each the seconds of imports and a copy of the data."""
+    gc.freeze()  # or their collections would touch, and so copy, every page of objects
+    others = set(multiprocessing.active_children())
+    context = multiprocessing.get_context("fork")
+    with ProcessPoolExecutor(n_jobs, context, _inherit, (shared, os.getpid())) as pool:
+        try:
+            pool.submit(int)  # starts them all, before a progress bar has its thread
+            yield pool
+        except BaseException:
+            for worker in set(multiprocessing.active_children()) - others:
+                worker.kill()
+            raise
+
+
+def _inherit(shared: Any, parent: int) -> None:
+    global _inherited
+    _inherited = shared
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    _end_with(parent)
+
+
+def _on_forks(pool: ProcessPoolExecutor, tasks: Sequence[Task]) -> Iterator[_Outcome]:
+    submitted = (pool.submit(_run_inherited, *each) for each in enumerate(tasks))
+    return (future.result() for future in as_completed(submitted))
+
+
+def _run_inherited(index: int, task: Task) -> _Outcome:
+    return _run(index, task, _inherited)
 
 
 def _on_joblib(shared: Any, n_jobs: int, tasks: Sequence[Task]) -> Iterator[_Outcome]:
@@ -85,12 +138,7 @@ def _on_joblib(shared: Any, n_jobs: int, tasks: Sequence[Task]) -> Iterator[_Out
         initargs=(os.getpid(),),
     )
     run = joblib.delayed(_run)
-    try:
-        yield from pool(run(index, task, shared) for index, task in enumerate(tasks))
-    except BrokenProcessPool as error:
-        raise BackendError(
-            "A worker process died, most likely for lack of memory. Use fewer --jobs."
-        ) from error
+    yield from pool(run(index, task, shared) for index, task in enumerate(tasks))
 
 
 def _on_dask(client: Any, remote: Any, tasks: Sequence[Task]) -> Iterator[_Outcome]:
@@ -169,7 +217,7 @@ def _thread_pools(_modules: int) -> Any:
 
 
 def _end_with(parent: int) -> None:
-    """Without this, joblib's workers outlive a killed parent by minutes."""
+    """Without this, workers outlive a killed parent by minutes."""
 
     def watch() -> None:
         while parent in {each.pid for each in psutil.Process().parents()}:

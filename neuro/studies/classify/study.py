@@ -25,7 +25,7 @@ from neuro.network import Spikes
 from neuro.results import MODEL_FILE, Result
 from neuro.settings import require_count
 from neuro.studies.classify.contrast import Contrast, between_classes, contrast
-from neuro.validation.baselines import make_baselines, unfitted_start
+from neuro.validation.baselines import TITLES, make_baselines, unfitted_start
 from neuro.validation.design import as_names, person_column
 from neuro.validation.folds import DEFAULT_FOLDS, Fold
 from neuro.validation.parallel import Task
@@ -210,9 +210,10 @@ def classify(
     if problem.template.preset != "spiking":
         tests += [partial(_test_spiking, fold) for fold in problem.folds]
     baselines = make_baselines(problem.trials.data.shape, problem.trials.sfreq)
-    for name, baseline in baselines.items():
-        parts = [problem.folds] if unfitted_start(baseline) else [[x] for x in problem.folds]
-        tests += [partial(_test_baseline, name, folds) for folds in parts]
+    whole = [name for name, baseline in baselines.items() if unfitted_start(baseline)]
+    tests += [partial(_test_baseline, name, problem.folds) for name in whole]
+    for name in (name for name in baselines if name not in whole):
+        tests += [partial(_test_baseline, name, [fold]) for fold in problem.folds]
     with problem.workers(n_jobs, scheduler) as workers:
         tasks = [_fit_on_all, *tests, _contrast]
         (model, activity), *tested, differences = workers.results(tasks, "Cross-validating")
@@ -226,7 +227,7 @@ def classify(
     skipped = {
         name: rows for name, parts in by_method.items() for rows in parts if isinstance(rows, str)
     }
-    order = sorted(by_method, key=lambda name: name not in OWN_METHODS)
+    order = sorted(by_method, key=list(TITLES).index)
     evidence = {name: problem.held_out(by_method[name]) for name in order if name not in skipped}
     concerns = problem.warnings(model)
     return Classification(
