@@ -48,8 +48,11 @@ template <class T> struct Weights<T, 32> {
 
     ALWAYS Weights(const T* weights) {
         const auto* const parts = (const T(*)[EACH])weights;
-        for (int at = 0; at < BUNDLE / EACH; ++at)
-            asm("vbroadcastf128 %1, %0" : "=x"(groups[at]) : "m"(parts[at]));
+        for (int at = 0; at < BUNDLE / EACH; ++at) {
+            Vector<float, 8> group;  // g++ would also write a member to the stack
+            asm("vbroadcastf128 %1, %0" : "=x"(group) : "m"(parts[at]));
+            groups[at] = group;
+        }
     }
 
     ALWAYS Vector<T, LANES> spread(int k) const {

@@ -67,6 +67,7 @@ class Machine:
     def reset(self, trial: int = 0, keep: tuple[Key, ...] = ()) -> None:
         """Start the trials from `trial` on from the initial values, but for those in `keep`."""
         self.step, self._context[1] = self.layout.first, trial
+        self._forget_refractory()
         for key, array in self.state.items():
             if key not in keep and key in self.plan.stored:
                 array[:] = self.layout.initial[key]
@@ -118,6 +119,7 @@ class Machine:
     def write(self, key: Key, values: Array) -> None:
         """Change a variable, whether or not the kernel changes or even reads it."""
         layout, source = self.layout, self.kernel.source
+        self._forget_refractory()
         if key[1] == "lastspike":
             self.write((key[0], LAST_SPIKE_TICK), layout.last_spike_ticks(key[0], values))
         if key not in source.variables:
@@ -127,6 +129,11 @@ class Machine:
             self.state[key] = aligned(len(layout.initial[key]), layout.initial[key].dtype)
             self._slots[source.slots.index(("variable", *key))] = self._address(self.state[key])
         self.state[key][:] = layout.arranged(key, values)
+
+    def _forget_refractory(self) -> None:
+        for (kind, _, _), memory in self._memory.items():
+            if kind == "refractory":
+                memory[0] = 0
 
     def _pause(self, number: int, step: int) -> int:
         try:
@@ -174,7 +181,7 @@ class Machine:
                 return binomial_table(int(owner), float(name))
             case "refractory":
                 neurons = np.empty(self._room(owner), np.int32)
-                return self._struct(neurons, aligned(8 * self._team.threads, np.int64))
+                return self._struct(0, neurons, aligned(8 * self._team.threads, np.int64))
             case "copies":
                 return np.empty(self._room(owner), self.layout.initial[owner, name].dtype)
             case "meeting":

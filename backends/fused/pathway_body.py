@@ -101,5 +101,5 @@ class PathwayBody(Body):
             *cpp_statements(statements),
             *self.stores(names, "k < times[lane] - turn"),
             "}}}}",
-            "return; }",
+            "return member.meet(); }",  # the next pathway counts in the same arrays
         ]

@@ -30,20 +30,29 @@ template <class Visit> INLINE void each_waiting(const Pathway& pathway, int64_t 
 template <bool IN_ORDER, class Fetched, class Visit>
 INLINE void each_arrival(const Pathway& pathway, const History& history, int64_t step,
                          const Fetched* fetched, Visit visit) {
+    constexpr int AHEAD = 4;
     const int32_t* const order = pathway.synapses;
     for (int64_t rank = 0; rank < pathway.delay_count; ++rank) {
         const int64_t then = step - pathway.delays[rank];
         const int32_t* const starts = pathway.starts + rank * history.size;
         const int32_t *neurons = history.neurons(then), *lanes = history.lanes(then);
-        for (int64_t entry = 0, count = history.count(then); entry < count; ++entry) {
+        const int64_t count = history.count(then);
+        // A struct fetches one of the next spike's. Otherwise a later spike's row is fetched whole.
+        const auto fetch_row = [&](int64_t entry) ALWAYS {
+            if constexpr (!IN_ORDER) prefetch(order + starts[neurons[entry]], 48);
+            else if constexpr (!std::is_class_v<Fetched>)
+                prefetch(fetched + starts[neurons[entry]], 96);
+        };
+        for (int64_t entry = 0; entry < AHEAD && entry < count; ++entry) {
+            __builtin_prefetch(starts + neurons[entry + AHEAD]);
+            fetch_row(entry);
+        }
+        for (int64_t entry = 0; entry < count; ++entry) {
             const int64_t neuron = neurons[entry], stop = starts[neuron + 1];
             const uint32_t bits = LANES == 1 ? 1 : lanes[entry];
-            // A struct fetches one of the next spike's. Less is fetched for the spike after that.
             const int64_t ahead = starts[neurons[entry + 1]] - starts[neuron];
-            __builtin_prefetch(starts + neurons[entry + 6]);
-            if constexpr (!IN_ORDER) prefetch(order + starts[neurons[entry + 2]], 48);
-            else if constexpr (!std::is_class_v<Fetched>)
-                prefetch(fetched + starts[neurons[entry + 2]], 80);
+            __builtin_prefetch(starts + neurons[entry + 2 * AHEAD]);
+            fetch_row(entry + AHEAD);
             for (int64_t at = starts[neuron]; at < stop; ++at) {
                 if constexpr (std::is_class_v<Fetched>)
                     __builtin_prefetch(fetched + (IN_ORDER ? at + ahead : order[at + ahead]));

@@ -4,12 +4,13 @@ namespace neuro {
 
 // Each member of a team lists those of its own range, from that range's first place on.
 struct Refractory {
+    int64_t members;  // for whom the lists were made; set to 0 from outside when variables change
     int32_t* neurons;
     int64_t* counts;  // one a cache line; -1 until the list is made
 
-    // Between calls anything may change, the members' ranges too.
-    void forget(int64_t members) const {
-        for (int64_t member = 0; member < members; ++member) counts[8 * member] = -1;
+    void expect(int64_t team) {
+        for (int64_t member = 0; member < team && team != members; ++member) counts[8 * member] = -1;
+        members = team;
     }
 
     // Bring the list and `not_refractory` up to date. Returns the list's places.
@@ -20,8 +21,10 @@ struct Refractory {
         if (count < 0) count = make(mine, not_refractory, last_ticks, deadline, cells);
         else
             for (int64_t at = 0; at < history.latest_count; ++at)
-                if (const int32_t neuron = history.latest[at]; cells.has(neuron))
-                    not_refractory[mine[count++] = neuron] = false;
+                if (const int32_t neuron = history.latest[at]; cells.has(neuron)) {
+                    not_refractory[neuron] = false;
+                    insert(mine, count++, 1, neuron, last_ticks);  // lastspike may lie ahead
+                }
         while (freed < count && last_ticks[mine[freed]] < deadline)
             not_refractory[mine[freed++]] = true;
         memmove(mine, mine + freed, (count -= freed) * sizeof *mine);
@@ -38,15 +41,15 @@ struct Refractory {
         // Shell's sort, since <algorithm> takes longer to read than a kernel to compile.
         for (int64_t gap = count; gap > 1;) {
             gap = gap / 3 + 1;
-            for (int64_t next = gap; next < count; ++next) {
-                const int32_t neuron = list[next];
-                int64_t at = next;
-                for (; at >= gap && last_ticks[list[at - gap]] > last_ticks[neuron]; at -= gap)
-                    list[at] = list[at - gap];
-                list[at] = neuron;
-            }
+            for (int64_t at = gap; at < count; ++at) insert(list, at, gap, list[at], last_ticks);
         }
         return count;
+    }
+
+    INLINE void insert(int32_t* list, int64_t at, int64_t gap, int32_t neuron, const int32_t* ticks) {
+        for (; at >= gap && ticks[list[at - gap]] > ticks[neuron]; at -= gap)
+            list[at] = list[at - gap];
+        list[at] = neuron;
     }
 
     template <class T> ALWAYS void save(T* copies, const T* values, Range places) const {

@@ -10,6 +10,7 @@ from neuro.backends.fused.bodies import Body
 from neuro.backends.fused.expressions import C_TYPES
 from neuro.backends.fused.loops import Loop
 from neuro.backends.fused.neuron_body import NeuronBody
+from neuro.backends.fused.passes.meeting import meetings
 from neuro.backends.fused.passes.sharing import is_shared_out
 from neuro.backends.fused.passes.tabulating import TABLE_BITS
 from neuro.backends.fused.pathway_body import PathwayBody
@@ -30,6 +31,7 @@ _CONSTANTS = {
     "TABLE_BITS": TABLE_BITS,
 }
 _BODIES = {"neurons": NeuronBody, "pathway": PathwayBody}
+_MEET = "member.meet(); "
 _ADVANCE = """extern "C" int64_t advance(
 void* const* slots, int64_t first, int64_t rows, int64_t thread, int64_t threads)"""
 
@@ -79,12 +81,14 @@ def _steps(network: Network, at: Addresses) -> list[str]:
     full = [f"!{output}->has_room(*{history})" for output, history in outputs]
     full += [f"!{recording}->has_room()" for recording in recordings]
     trains |= {source.name: network.every(source.dt) for source in network.sources}
-    starting = [f"{at.history(x)}->count(step) = 0;" for x, every in trains.items() if every > 1]
+    slow = [train for train, every in trains.items() if every > 1]
+    starting = [f"{at.history(train)}->count(step) = 0;" for train in slow]
+    meet = meetings(loops, {*slow, *(source.name for source in network.sources)})
     for name in (source.name for source in network.sources):
         play = f"{at.slot('neuro::Input', 'input', name)}->play(*{at.history(name)}, step);"
         starting.append(_if_due(trains[name], play))
     setup = "".join(f"loop{k}(slots, 0, member);" for k, x in enumerate(loops) if x.kind == "setup")
-    setup += "".join(f"{at.refractory(x.owner)}->forget(threads);" for x in loops if x.held)
+    setup += "".join(f"{at.refractory(x.owner)}->expect(threads);" for x in loops if x.held)
     return [
         f"const neuro::Member member{{thread, threads, {at.slot('neuro::Meeting', 'meeting')}}};",
         "if (member.leads()) {",
@@ -97,15 +101,14 @@ def _steps(network: Network, at: Addresses) -> list[str]:
         *("if (member.leads() && !full) {", *starting, "}"),
         "if (member.agree(full)) return row;",
         *(
-            _if_due(loop.every, _call(number, loop, at, setup))
+            _if_due(loop.every, _MEET * (number in meet) + _call(number, loop, at, setup))
             for number, loop in enumerate(loops)
             if loop.kind != "setup"
         ),
         "if (member.leads()) {",
         *(f"{output}->keep(*{history}, step, row);" for output, history in outputs),
         "}",
-        # A loop that is due in every step keeps the leader from running a whole step ahead.
-        "" if any(x.every == 1 and x.kind != "setup" for x in loops) else "member.meet();",
+        _MEET * (len(loops) in meet),
         "}",
         "return rows;",
     ]
@@ -115,8 +118,8 @@ def _call(number: int, loop: Loop, at: Addresses, setup: str) -> str:
     if loop.kind == "pause":
         return f"if ({at.context()}->pause({number}, step)) return row; {setup}"
     if is_shared_out(loop):
-        return f"loop{number}(slots, step, member); member.meet();"
-    return f"if (member.leads()) loop{number}(slots, step, {{0, 1}}); member.meet();"
+        return f"loop{number}(slots, step, member);"
+    return f"if (member.leads()) loop{number}(slots, step, {{0, 1}});"
 
 
 def _if_due(every: int, call: str) -> str:

@@ -1,4 +1,4 @@
-// Threads that share one trial. They meet after every loop. TEAM is 0 in a kernel without them.
+// Threads that share one trial. TEAM is 0 in a kernel without them. See passes/meeting.py.
 #if TEAM && __has_include(<sched.h>)
 #include <sched.h>
 #define YIELD() sched_yield()

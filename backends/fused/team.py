@@ -12,7 +12,9 @@ from neuro.backends.fused.storage import aligned
 Advance = Callable[[int, int, int], int]
 """Takes the most steps to do, a thread's number and the count of threads; gives the steps done."""
 
-_TRIAL_STEPS = 16
+_TRIAL_STEPS, _MOST_STEPS = 16, 512
+# What a team may lose before it gives up: a new thread can wait some milliseconds for its own core.
+_PATIENT_STEPS, _PATIENT_SECONDS = 200, 0.01
 _ABANDONED = 9  # its place in the `Meeting` of team.h
 
 
@@ -30,6 +32,7 @@ class Team:
         self._pool = ThreadPoolExecutor(threads - 1) if threads > 1 else None
         self._step_alone = math.inf
         self._steps_together = _TRIAL_STEPS
+        self._loss = 0.0
         self._rest = self._next_rest = 1e-3
         """Seconds for which one thread works alone before all try again."""
 
@@ -44,12 +47,13 @@ class Team:
             self._step_alone, self._rest = elapsed / done, self._rest - elapsed
             return done
         done = self._together(self._pool, call, min(steps, self._steps_together))
-        loss = time.perf_counter() - start - done * self._step_alone
-        if loss < 0:
-            self._steps_together, self._next_rest = min(2 * self._steps_together, 256), 1e-3
-        else:
-            self._steps_together, self._next_rest = _TRIAL_STEPS, 2 * self._next_rest + 2 * loss
-            self._rest = self._next_rest
+        self._loss += time.perf_counter() - start - done * self._step_alone
+        if self._loss < 0:
+            self._steps_together = min(2 * self._steps_together, _MOST_STEPS)
+            self._loss, self._next_rest = 0.0, 1e-3
+        elif self._loss > min(_PATIENT_STEPS * self._step_alone, _PATIENT_SECONDS):
+            self._rest = self._next_rest = 2 * self._next_rest + 2 * self._loss
+            self._steps_together, self._loss = _TRIAL_STEPS, 0.0
         return done
 
     def _together(self, pool: ThreadPoolExecutor, call: Advance, steps: int) -> int:
