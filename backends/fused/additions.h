@@ -1,4 +1,4 @@
-// The fast path for synapses that only add their weight to the target.
+// The fast path for synapses that only add their weights to the target.
 
 namespace neuro {
 
@@ -6,6 +6,11 @@ namespace neuro {
 template <class T> struct Bundle {
     uint32_t targets[BUNDLE];  // the index of each target's first lane
     T weights[BUNDLE];
+};
+
+struct Bundles {
+    const int32_t* starts;  // as those of the pathway
+    const char* all;
 };
 
 // For each set of lanes, the factor that selects them: 0 or 1 for floats, else 0 or all bits.
@@ -85,18 +90,19 @@ INLINE void add_bundle(T* values, T* alias, const Bundle<T>& bundle, uint32_t bi
 // Deliver a step's spikes through a pathway that has bundles. They are first queued, since a loop
 // over each neuron's own would end in a mispredicted branch.
 template <class T>
-static void add_weights(T* values, const Pathway& pathway, const History& history, int64_t step) {
+static void add_weights(T* values, int addition, const Pathway& pathway, const History& history,
+                        int64_t step) {
     constexpr int ROOM = 1024, AHEAD = 8;
     // With one pointer for loads and stores, g++ spends an instruction on each address.
     T* alias = values;
     asm("" : "+r"(alias));
-    const char* const bundles = (const char*)pathway.bundles;
+    const auto [all_starts, bundles] = pathway.bundles[addition];
     uint32_t places[ROOM + 2 * AHEAD], selected[ROOM + 2 * AHEAD];  // in units of 8 bytes
     constexpr uint32_t SIZE = sizeof(Bundle<T>) / 8;
     const Vector<uint32_t, 8> offsets = Vector<uint32_t, 8>{0, 1, 2, 3, 4, 5, 6, 7} * SIZE;
     for (int64_t rank = 0; rank < pathway.delay_count; ++rank) {
         const int64_t then = step - pathway.delays[rank], spikes = history.count(then);
-        const int32_t* const starts = pathway.bundle_starts + rank * history.size;
+        const int32_t* const starts = all_starts + rank * history.size;
         const int32_t *neurons = history.neurons(then), *lanes = history.lanes(then);
         for (int64_t entry = 0, done = 0; entry < spikes;) {
             int64_t queued = 0;

@@ -8,9 +8,12 @@ import numpy as np
 from neuro.arrays import Array
 from neuro.backends.compiler.clocks import clock_steps, ticks
 from neuro.backends.compiler.program import Block, delays, initial_value, trigger
+from neuro.backends.fused.bundling import Bundles, bundled
+from neuro.backends.fused.loops import key_of
+from neuro.backends.fused.passes.additions import Addition
 from neuro.backends.fused.passes.step_counting import LAST_SPIKE_TICK
 from neuro.backends.fused.source import Source
-from neuro.backends.fused.storage import BUNDLE, WIDTH, aligned
+from neuro.backends.fused.storage import WIDTH, aligned
 from neuro.backends.interface import Key
 from neuro.backends.limits import MAX_STEPS, check_memory
 from neuro.network import Network
@@ -30,9 +33,8 @@ class Pathway:
     starts: Array
     synapses: Array | None
     """Where they are stored, in that order; None if they are stored so."""
-    bundle_starts: Array | None = None
-    bundles: Array | None = None
-    """`Bundle`s of additions.h."""
+    bundles: tuple[Bundles, ...] = ()
+    """For each addition, if all of them can be bundled."""
     short_targets: Array | None = None
     """The targets in 16 bits, if arrivals may be counted."""
 
@@ -57,10 +59,8 @@ class Layout:
             assert loop.block
             self.pathways[loop.pathway] = self._pathway(loop.block, loop.train)
         self.initial = {key: self.arranged(key, self._value(key)) for key in source.variables}
-        for key, addition in self.plan.additions.items():
-            targets = self._in_order(key, "_synaptic_post")
-            weights = self._in_order(key, addition.weight.name)
-            self.pathways[key] = _bundled(self.pathways[key], targets, weights, self.plan.lanes)
+        for key, additions in self.plan.additions.items():
+            self.pathways[key] = self._bundled(key, additions)
         for key, population in self.plan.uniform.items():
             self.pathways[key] = self._countable(key, network.end(population).size)
 
@@ -111,6 +111,20 @@ class Layout:
     def _in_order(self, pathway: Key, variable: str) -> Array:
         values, order = self.initial[pathway[0], variable], self.pathways[pathway].synapses
         return values if order is None else values[order[: len(values)]]
+
+    def _bundled(self, key: Key, additions: list[Addition]) -> Pathway:
+        pathway, targets = self.pathways[key], self._in_order(key, "_synaptic_post")
+        made = []
+        for target, weight, sign in additions:
+            if weight.index == "shared":
+                weights = self.initial[key_of(weight)].repeat(len(targets))
+            else:
+                weights = self._in_order(key, weight.name)
+            weights = sign * weights.astype(target.dtype, copy=False)
+            if not (bundles := bundled(pathway.starts, targets, weights, self.plan.lanes)):
+                return pathway
+            made.append(bundles)
+        return replace(pathway, bundles=tuple(made))
 
     def _countable(self, key: Key, neurons: int) -> Pathway:
         """The pathway with `short_targets`, if counting could pay and no count can overflow."""
@@ -167,25 +181,3 @@ def _sorted(rows: Array, count: int) -> tuple[Array, Array | None]:
     for shift in range(16, (count - 1).bit_length(), 16):
         order = order[np.argsort((rows >> shift).astype(np.uint16)[order], kind="stable")]
     return starts, order
-
-
-def _bundled(pathway: Pathway, targets: Array, weights: Array, lanes: int) -> Pathway:
-    """The pathway in bundles, unless padding would outweigh it."""
-    sizes = np.diff(pathway.starts)
-    starts = np.zeros_like(pathway.starts)
-    np.cumsum(-(-sizes // BUNDLE), out=starts[1:])
-    count = int(starts[-1])
-    if not (0 < count * BUNDLE <= 2 * len(targets) < 2**28 and np.isfinite(weights).all()):
-        return pathway
-    places = np.repeat(BUNDLE * starts[:-1].astype(np.intp) - pathway.starts[:-1], sizes)
-    places += np.arange(len(targets))
-    # Padding adds 0 to a few neurons in turn, so that no addition waits for the one before.
-    spare = np.arange(BUNDLE, dtype=np.uint32) % np.uint32(int(targets.max()) + 1)
-    bundles = aligned(count, [("targets", np.uint32, BUNDLE), ("weights", weights.dtype, BUNDLE)])
-    for field, values, padded in (
-        ("targets", targets.astype(np.uint32) * np.uint32(lanes), np.tile(spare * lanes, count)),
-        ("weights", weights, np.zeros(count * BUNDLE, weights.dtype)),
-    ):
-        padded[places] = values
-        bundles[field] = padded.reshape(count, BUNDLE)
-    return replace(pathway, bundle_starts=starts, bundles=bundles)

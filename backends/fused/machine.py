@@ -3,6 +3,7 @@
 import ctypes
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
+from itertools import chain
 from typing import Any, Literal
 
 import numpy as np
@@ -217,7 +218,8 @@ class Machine:
             self.layout.places(projection, synapses) if len(synapses) else None,
             trigger(self.network, x.block)[1][synapses].astype(np.int32),
         )
-        arrays = (x.delays, x.starts, x.synapses, x.bundle_starts, x.bundles, x.short_targets)
+        bundles = self._struct(*chain(*x.bundles)) if x.bundles else None
+        arrays = (x.delays, x.starts, x.synapses, bundles, x.short_targets)
         return self._struct(len(x.delays), *arrays, x.mean_row, first, len(starts) - 1, *waiting)
 
     def _history(self, train: str) -> Array:

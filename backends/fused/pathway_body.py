@@ -20,9 +20,10 @@ class PathwayBody(Body):
             *(self._visit_in_lanes() if plan.lanes > 1 else self._visit()),
             f"neuro::each_waiting(*{pathway}, step, visit);",
         ]
-        if addition := plan.additions.get(loop.pathway):
-            call = f"neuro::add_weights({at.array(addition.target)}, {arguments})"
-            lines.append(f"if ({pathway}->bundles) return {call};")
+        if additions := plan.additions.get(loop.pathway):
+            targets = enumerate(at.array(x.target) for x in additions)
+            calls = (f"neuro::add_weights({array}, {k}, {arguments});" for k, array in targets)
+            lines += [f"if ({pathway}->bundles) {{", *calls, "return; }"]
         if population := plan.uniform.get(loop.pathway):
             lines += self._tallied(population, arguments)
         return [*lines, f"neuro::each_arrival<{in_order}>({arguments}, {self._fetched()}, visit);"]

@@ -7,8 +7,7 @@ struct Pathway {
     int64_t delay_count;
     const int32_t *delays, *starts;
     const int32_t* synapses;  // null where they are stored in this order
-    const int32_t* bundle_starts;
-    const void* bundles;  // null unless the pathway is an addition
+    const struct Bundles* bundles;  // one for each addition; null unless it has only those
     const uint16_t* short_targets;  // null unless arrivals can be counted
     int64_t mean_row;
     // What was in flight when the run began, for each of so many steps from `first` on.

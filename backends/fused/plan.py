@@ -40,7 +40,7 @@ class Plan:
     """The projections that are stored in the order of a pathway, and its name."""
     structs: dict[str, list[Variable]]
     """The projections whose synapses are structs, and the members of each."""
-    additions: dict[Key, Addition]
+    additions: dict[Key, list[Addition]]
     uniform: dict[Key, str]
     """The pathways whose arrivals may be counted, and the population that each acts on."""
     team: bool

@@ -1,5 +1,6 @@
-"""Real worker processes: joblib's, and Dask's on loopback."""
+"""Real worker processes: forked ones, joblib's, and Dask's on loopback."""
 
+import json
 import os
 import signal
 import socket
@@ -187,3 +188,49 @@ def test_a_search_runs_on_a_cluster_that_never_imported_us(kind, serial, epochs_
         for server in servers:
             server.kill()
             server.wait()
+
+
+def command_with_two_jobs(epochs_file, out, *flags):
+    """A running `neuro classify`, and its workers once it has them."""
+    command = [sys.executable, "-m", "neuro", "classify", epochs_file, "--label", "condition"]
+    command += ["--group", "subject", "--folds", "2", "--jobs", "2", "--out", out, *flags]
+    running = psutil.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    workers = []
+    while len(workers) < 2 and running.poll() is None:
+        time.sleep(0.02)
+        with suppress(psutil.Error):
+            workers = [x for x in running.children() if x.cmdline() == running.cmdline()]
+    assert len(workers) == 2
+    return running, workers
+
+
+forks = pytest.mark.skipif(sys.platform != "linux", reason="workers are forked only on Linux")
+
+
+@forks
+def test_forked_workers_classify_as_one_process_does(loaded, epochs_file, tmp_path):
+    running, _ = command_with_two_jobs(epochs_file, tmp_path / "out")
+    here = classify(loaded, "condition", "subject", n_folds=2)
+    errors = running.communicate(timeout=240)[1]
+    assert running.returncode == 0, errors
+    there = json.loads((tmp_path / "out/results.json").read_text())
+    assert there["scores"] == plain(here.results())["scores"]
+
+
+@forks
+@pytest.mark.parametrize("blow", ["worker killed", "Ctrl-C"])
+def test_a_command_ends_with_all_its_forked_workers(blow, epochs_file, tmp_path):
+    running, workers = command_with_two_jobs(
+        epochs_file, tmp_path / "out", "--permutations", "99999"
+    )
+    if blow == "Ctrl-C":
+        time.sleep(0.5)
+        os.killpg(running.pid, signal.SIGINT)
+    else:
+        workers[0].kill()
+    errors = running.communicate(timeout=120)[1]
+    assert running.returncode != 0
+    assert "Traceback" not in errors
+    assert ("Use fewer --jobs" in errors) == (blow == "worker killed")
+    assert not any(worker.is_running() for worker in workers)
+    assert not (tmp_path / "out").exists()

@@ -1,33 +1,41 @@
-"""Finding the pathways that only add a constant weight, for which there are faster loops."""
+"""Finding the pathways that only add constant weights, for which there are faster loops."""
 
 import re
 from typing import NamedTuple
 
-from neuro.backends.compiler.program import Variable
+from neuro.backends.compiler.program import Statement, Variable
 from neuro.backends.fused.loops import Loop, key_of
 from neuro.backends.interface import Key
 
+_SUM = re.compile(r"(x\d+) ([-+]) \((x\d+)\)")
+
 
 class Addition(NamedTuple):
-    """`target += weight`, in one type."""
+    """`target += sign * weight`, in one type."""
 
     target: Variable
     weight: Variable
+    sign: int
 
 
-def find_additions(loops: list[Loop]) -> dict[Key, Addition]:
-    """The additions, by projection and pathway."""
+def find_additions(loops: list[Loop]) -> dict[Key, list[Addition]]:
+    """The additions, by projection and pathway. Each of a pathway's has a target of its own."""
     changing = {key for loop in loops for key in loop.writes()}
-    found = {loop.pathway: _addition(loop) for loop in loops if loop.side == "pre"}
-    return {key: x for key, x in found.items() if x and key_of(x.weight) not in changing}
+    found = {}
+    for loop in loops:
+        if loop.side == "pre" and not loop.scalar:
+            additions = [x for each in loop.vector if (x := _addition(loop, each, changing))]
+            if len({key_of(x.target) for x in additions}) == len(loop.vector) > 0:
+                found[loop.pathway] = additions
+    return found
 
 
-def _addition(loop: Loop) -> Addition | None:
-    if loop.scalar or len(loop.vector) != 1:
+def _addition(loop: Loop, statement: Statement, changing: set[Key]) -> Addition | None:
+    if not (terms := _SUM.fullmatch(statement.expression)) or terms[1] != statement.target:
         return None
-    (statement,) = loop.vector
-    if not (terms := re.fullmatch(rf"{statement.target} \+ \((x\d+)\)", statement.expression)):
-        return None
-    target, weight = loop.variables[statement.target], loop.variables[terms[1]]
-    suitable = target.index == "post" and weight.index == "own"
-    return Addition(target, weight) if suitable and target.dtype == weight.dtype != "bool" else None
+    target, weight = loop.variables[statement.target], loop.variables[terms[3]]
+    constant = weight.index in ("own", "shared") and weight.owner == loop.owner
+    constant &= key_of(weight) not in changing
+    if constant and target.index == "post" and target.dtype == weight.dtype != "bool":
+        return Addition(target, weight, int(f"{terms[2]}1"))
+    return None
