@@ -21,7 +21,7 @@ def claim() -> None:
     gc.set_threshold(*gc.get_threshold()[:2], 1000)
     atexit.register(gc.freeze)
     if platform.libc_ver()[0] == "glibc":
-        # Otherwise each temporary array's pages go back to the system, and are cleared for the next.
+        # Otherwise a temporary array's pages go back to the system, to be cleared for the next.
         ctypes.CDLL(None).mallopt(_M_MMAP_THRESHOLD, _LARGEST_KEPT_ARRAY)
         ctypes.CDLL(None).mallopt(_M_TRIM_THRESHOLD, _MOST_KEPT_BYTES)
 

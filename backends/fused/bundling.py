@@ -16,7 +16,7 @@ class Bundles(NamedTuple):
 
 
 def bundled(rows: Array, targets: Array, weights: Array, lanes: int) -> Bundles | None:
-    """Synapses whose rows start at `rows`, less those of weight 0; None if padding outweighs them."""
+    """The synapses that have a weight; None if padding outweighs them. `rows` holds starts."""
     synapses = len(targets)
     if not weights.all():
         kept = np.flatnonzero(weights)
