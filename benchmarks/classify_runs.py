@@ -55,20 +55,22 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--sets", default=",".join(SETS))
     parser.add_argument("--against", metavar="PYTHON")
+    parser.add_argument("--repeats", type=int, default=1, help="turns of each; the best counts")
     arguments, flags = parser.parse_known_args()
     print(
         "| Set | Seconds | Share of the other's | CPU seconds | Peak GB | AUC | Best baseline "
         f"| AUC, shuffled labels |\n{'|---' * 8}|"
     )
     for name in arguments.sets.split(","):
-        wall, cpu, peak, results = classified(sys.executable, name, flags)
-        share = ""
-        if arguments.against:
-            share = f"{wall / classified(arguments.against, name, flags)[0]:.2f}"
+        sides = [sys.executable, *filter(None, [arguments.against])]
+        turns = [[classified(x, name, flags) for x in sides] for _ in range(arguments.repeats)]
+        best_runs = (min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True))
+        (wall, cpu, peak, results), *other = best_runs
+        share = "".join(f"{wall / run[0]:.2f}" for run in other)
         scores, best, test = results["scores"], results["best_baseline"], results["permutation"]
         shuffled = f"{mean(test['null_auc']):.3f}" if test else ""
         print(
-            f"| {name} | {wall:.0f} | {share} | {cpu:.0f} | {peak / 1e9:.2f} | "
+            f"| {name} | {wall:.1f} | {share} | {cpu:.0f} | {peak / 1e9:.2f} | "
             f"{scores['snn']['auc']:.3f} | {best} {scores[best]['auc']:.3f} | {shuffled} |",
             flush=True,
         )

@@ -224,15 +224,17 @@ def million():
 def two_cores():
     """Print the gain in wall time from a second core. It needs a machine with no other work."""
     cube, large = workload.cube(), imported(papers.cuba, 100_000)
+    half, second = imported(papers.cuba, 50_000), {"steps": 10_000}
     cases = {
-        "One trial of CUBA, 100,000 neurons, 1 s": (large, "cells", {"steps": 10_000}),
+        "One trial of CUBA, 100,000 neurons, 1 s": (large, "cells", second),
+        "Two trials of 50,000 neurons, which never meet": (half, "cells", {**second, "trials": 2}),
         "The cube, 960 trials": (cube, "cube", {"inputs": workload.inputs(cube, 10 * TRIALS)}),
     }
     print("\n| Case | One core, s | Two cores, s | Gain |\n|---|---|---|---|")
     for case, (network, group, options) in cases.items():
         runs = [partial(neuro.simulate, network, n_jobs=jobs, **options) for jobs in (1, 2)]
         assert runs[0]().trains[group] == runs[1]().trains[group]
-        one, two = best_times(*runs, repeats=3)
+        one, two = best_times(*runs, repeats=11)
         print(f"| {case} | {one:.3f} | {two:.3f} | {one / two:.2f} |", flush=True)
 
 

@@ -142,13 +142,14 @@ class Loop:
     def reads(self) -> set[Key]:
         """The arrays that it reads, those that hold a link's index included."""
         others = [x.via for x in self.used().values() if x.via]
-        others += [self.held.flag, self.held.last_tick, self.held.period] if self.held else []
+        others += [self.held.last_tick, self.held.period] if self.held else []
         return self.arrays(self.loaded()) | set(map(key_of, others))
 
     def writes(self) -> set[Key]:
         """The arrays that it changes."""
         drawn = self.variables if self.binomial else ()
-        return self.arrays([*self.written(), *(self.total or ()), *drawn])
+        flags = {key_of(self.held.flag)} if self.held else set()
+        return self.arrays([*self.written(), *(self.total or ()), *drawn]) | flags
 
     def is_elementwise(self) -> bool:
         """Whether each element changes only what is its own and what no other name stands for."""

@@ -3,6 +3,7 @@
 from neuro.backends.fused.bodies import EACH_CELL, Body
 from neuro.backends.fused.expressions import C_TYPES, cpp_statements
 from neuro.backends.fused.loops import Held, key_of
+from neuro.backends.fused.passes.holding import LISTED
 from neuro.backends.fused.passes.staging import Stage, in_stages
 from neuro.backends.fused.storage import CACHE_LINE
 
@@ -14,11 +15,22 @@ class NeuronBody(Body):
 
     def over_elements(self) -> list[str]:
         loop, at = self.loop, self.at
-        fires = [(at.history(train), name) for train, name in loop.fires.items()]
-        before, after, dropping = self._holding(loop.held) if loop.held else ([], [], "")
+        dropping = ""
+        if loop.held:
+            flags = at.array(loop.held.flag)
+            dropping = f"neuro::drop_refractory(*{at.history(loop.owner)}, step, {flags});"
         return [
             f"const neuro::Range cells = member.share({at.size(loop.owner)} * LANES);",
-            *before,
+            *(self._holding(loop.held) if loop.held else self._pass()),
+            "member.meet();" if loop.fires else "",
+            "if (member.leads()) {",
+            *(f"{at.history(train)}->list(step);" for train in loop.fires),
+            f"{dropping}}}",
+        ]
+
+    def _pass(self) -> list[str]:
+        fires = [(self.at.history(train), name) for train, name in self.loop.fires.items()]
+        return [
             *(f"uint16_t* const bits_{name} = {history}->fired;" for history, name in fires),
             "for (int64_t first = cells.first; first < cells.stop; first += WIDTH) {",
             *(f"alignas({CACHE_LINE}) {self.flag} fired_{x}[WIDTH] = {{}};" for _, x in fires),
@@ -28,11 +40,6 @@ class NeuronBody(Body):
             "}",
             *(f"bits_{x}[first / WIDTH] = neuro::bits_of(fired_{x});" for _, x in fires),
             "}",
-            *after,
-            "member.meet();" if fires else "",
-            "if (member.leads()) {",
-            *(f"{history}->list(step);" for history, _ in fires),
-            f"{dropping}}}",
         ]
 
     def _stages(self) -> list[str]:
@@ -55,24 +62,25 @@ class NeuronBody(Body):
             *over_cells(last),
         ]
 
-    def _holding(self, held: Held) -> tuple[list[str], list[str], str]:
-        """What comes before the pass, after it, and after the listing of spikes."""
+    def _holding(self, held: Held) -> list[str]:
         at, owner = self.at, self.loop.owner
-        listed, history, flags = at.refractory(owner), at.history(owner), at.array(held.flag)
+        refractory, history, flags = at.refractory(owner), at.history(owner), at.array(held.flag)
         deadline = f"neuro::deadline({at.element(held.now)}, {at.element(held.period)})"
         state = f"{flags}, {at.array(held.last_tick)}, {deadline}, *{history}"
         saved = [
             f"{at.slot(C_TYPES[self.plan.dtype(x)], 'copies', *key_of(x))}, {at.array(x)}, held"
             for x in held.saved
         ]
-        return (
-            [
-                f"const neuro::Range held = {listed}->update({state}, cells, member);",
-                *(f"{listed}->save({arguments});" for arguments in saved),
-            ],
-            [f"{listed}->restore({arguments});" for arguments in saved],
-            f"neuro::drop_refractory(*{history}, step, {flags});",
-        )
+        testing = [f"constexpr bool {LISTED} = false;", *self._pass()]
+        return [
+            f"const neuro::Range held = {refractory}->update({state}, cells, member);",
+            *(["if (neuro::is_crowded(held, cells)) {", *testing, "} else"] if saved else []),
+            f"{{ constexpr bool {LISTED} = true;",
+            *(f"{refractory}->save({arguments});" for arguments in saved),
+            *self._pass(),
+            *(f"{refractory}->restore({arguments});" for arguments in saved),
+            "}",
+        ]
 
 
 def _room_for(stage: Stage) -> list[str]:

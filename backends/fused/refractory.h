@@ -63,6 +63,11 @@ struct Refractory {
     }
 };
 
+// Whether saving and restoring so many would take longer than testing every cell.
+INLINE bool is_crowded(Range held, Range cells) {
+    return 8 * (held.stop - held.first) > cells.stop - cells.first;
+}
+
 // Take the spikes of refractory neurons out of the latest list.
 INLINE void drop_refractory(History& history, int64_t step, const int32_t* not_refractory) {
     int32_t *const neurons = history.neurons(step), kept = 0;

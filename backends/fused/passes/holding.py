@@ -2,6 +2,7 @@
 
 Testing every neuron takes a third of a simple update. refractory.h keeps a list of the refractory
 ones instead, whose held variables are saved before the pass and whose spikes are dropped after it.
+In a step with many of them, the pass tests each neuron after all.
 """
 
 from dataclasses import replace
@@ -11,6 +12,9 @@ from neuro.backends.fused.loops import Held, Loop, key_of
 from neuro.backends.fused.passes.step_counting import COUNTED_TEST
 from neuro.backends.fused.passes.unguarding import guard_of
 from neuro.backends.interface import Key
+
+LISTED = "listed"
+"""A constant in each of the two builds of the pass: whether the list does the holding."""
 
 
 def hold_refractory(loops: list[Loop]) -> None:
@@ -23,8 +27,10 @@ def hold_refractory(loops: list[Loop]) -> None:
         # The list learns only of spikes, so nothing else may make a neuron refractory.
         others = [x for x in running if x is not loop and key_of(held.flag) in x.writes()]
         if [(x.kind, x.train) for x in others] == [("fired", loop.owner)]:
-            loop.held, loop.vector[0] = held, replace(loop.vector[0], expression="True")
-            del loop.variables[loop.vector[0].target]
+            # The list keeps the flags, so the loop only reads them.
+            test, stored = loop.vector[0], loop.names.of(held.flag, alias=-1)
+            loop.variables[stored] = loop.variables.pop(test.target)
+            loop.held, loop.vector[0] = held, replace(test, expression=f"{LISTED} or {stored}")
 
 
 def _held(loop: Loop, changing: set[Key]) -> Held | None:

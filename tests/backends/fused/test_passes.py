@@ -54,9 +54,10 @@ def test_exponentials_in_stages(dtype, trials, method, compiler, monkeypatch):
     assert len(in_stages(update_of(network, trials))) > 2
 
 
-def test_listed_refractory_neurons_may_have_fired_at_any_time():
-    lastspike = np.random.default_rng(0).integers(-8, 40, SIZE) * ms
-    network = network_of(HELD, values={"lastspike": lastspike})
+@pytest.mark.parametrize(("refractory", "latest"), [(1e-3, 5), (2e-3, 0), (6e-3, 40)])
+def test_few_or_many_refractory_neurons_may_have_fired_at_any_time(refractory, latest):
+    lastspike = np.random.default_rng(0).integers(-8, latest, SIZE) * ms
+    network = network_of(HELD, refractory=refractory, values={"lastspike": lastspike})
     assert update_of(network).held
     assert_as_in("numpy", network, 2)
 
