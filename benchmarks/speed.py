@@ -19,6 +19,7 @@ from functools import partial
 from pathlib import Path
 
 import brian2
+import numpy as np
 import papers
 import peers
 import workload
@@ -224,10 +225,11 @@ def million():
 def two_cores():
     """Print the gain in wall time from a second core. It needs a machine with no other work."""
     cube, large = workload.cube(), imported(papers.cuba, 100_000)
-    half, second = imported(papers.cuba, 50_000), {"steps": 10_000}
+    half = replace(imported(papers.cuba, 50_000), sources=[neuro.SpikeSource("unused", 1)])
+    twice = {"inputs": {"unused": np.zeros((2, 1, 10_000), bool)}}
     cases = {
-        "One trial of CUBA, 100,000 neurons, 1 s": (large, "cells", second),
-        "Two trials of 50,000 neurons, which never meet": (half, "cells", {**second, "trials": 2}),
+        "One trial of CUBA, 100,000 neurons, 1 s": (large, "cells", {"steps": 10_000}),
+        "Two trials of 50,000 neurons, which never meet": (half, "cells", twice),
         "The cube, 960 trials": (cube, "cube", {"inputs": workload.inputs(cube, 10 * TRIALS)}),
     }
     print("\n| Case | One core, s | Two cores, s | Gain |\n|---|---|---|---|")

@@ -173,7 +173,10 @@ class Layout:
 def _sorted(rows: Array, count: int) -> tuple[Array, Array | None]:
     """Where each of `count` rows starts among the sorted `rows`, and their order unless sorted."""
     if not (rows[1:] < rows[:-1]).any():
-        return np.searchsorted(rows, np.arange(count + 1, dtype=rows.dtype)).astype(np.int32), None
+        # Searching all the synapses for each row would miss the cache.
+        firsts = np.r_[0, np.flatnonzero(rows[1:] != rows[:-1]) + 1][: len(rows)]
+        found = np.searchsorted(rows[firsts], np.arange(count + 1, dtype=rows.dtype))
+        return np.append(firsts, len(rows))[found].astype(np.int32), None
     starts = np.zeros(count + 1, np.int32)
     np.cumsum(np.bincount(rows, minlength=count), out=starts[1:])
     # NumPy sorts 16-bit numbers by radix, in linear time.

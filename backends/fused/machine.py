@@ -219,7 +219,10 @@ class Machine:
             trigger(self.network, x.block)[1][synapses].astype(np.int32),
         )
         bundles = self._struct(*chain(*x.bundles)) if x.bundles else None
-        arrays = (x.delays, x.starts, x.synapses, bundles, x.short_targets)
+        parts = self._team.threads * (len(x.starts) - 1)
+        divided = self._team.threads > 1 and parts <= x.starts[-1]
+        spans = np.zeros((parts, 2), np.int32) if divided else None
+        arrays = (x.delays, x.starts, x.synapses, bundles, x.short_targets, spans)
         return self._struct(len(x.delays), *arrays, x.mean_row, first, len(starts) - 1, *waiting)
 
     def _history(self, train: str) -> Array:

@@ -26,6 +26,10 @@ class PathwayBody(Body):
             lines += [f"if ({pathway}->bundles) {{", *calls, "return; }"]
         if population := plan.uniform.get(loop.pathway):
             lines += self._tallied(population, arguments)
+        if plan.team and in_order == "true" and loop.owner not in plan.structs:
+            own = f"{arguments}, {at.array(end_variable(loop, 'post'))}, mine, member, visit"
+            divided = f"member.count > 1 && {pathway}->spans"
+            lines.append(f"if ({divided}) return neuro::each_own_arrival({own});")
         return [*lines, f"neuro::each_arrival<{in_order}>({arguments}, {self._fetched()}, visit);"]
 
     def _fetched(self) -> str:

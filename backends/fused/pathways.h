@@ -9,6 +9,7 @@ struct Pathway {
     const int32_t* synapses;  // null where they are stored in this order
     const struct Bundles* bundles;  // one for each addition; null unless it has only those
     const uint16_t* short_targets;  // null unless arrivals can be counted
+    struct Span* spans;  // (members, rows), if there is a team and rows are long enough
     int64_t mean_row;
     // What was in flight when the run began, for each of so many steps from `first` on.
     int64_t first, waiting_steps;
@@ -25,11 +26,13 @@ template <class Visit> INLINE void each_waiting(const Pathway& pathway, int64_t 
     }
 }
 
+// The spikes by which fetching runs ahead. Twice as many entries follow each list.
+constexpr int AHEAD = 4;
+
 // `fetched` is an array by synapse that `visit` reads, to be brought into the cache ahead.
 template <bool IN_ORDER, class Fetched, class Visit>
 INLINE void each_arrival(const Pathway& pathway, const History& history, int64_t step,
                          const Fetched* fetched, Visit visit) {
-    constexpr int AHEAD = 4;
     const int32_t* const order = pathway.synapses;
     for (int64_t rank = 0; rank < pathway.delay_count; ++rank) {
         const int64_t then = step - pathway.delays[rank];
@@ -57,6 +60,40 @@ INLINE void each_arrival(const Pathway& pathway, const History& history, int64_t
                     __builtin_prefetch(fetched + (IN_ORDER ? at + ahead : order[at + ahead]));
                 visit(IN_ORDER ? at : order[at], neuron, bits);
             }
+        }
+    }
+}
+
+// The part of a row that holds all of one member's targets. Both are 0 until the row is first used.
+struct Span {
+    int32_t first, stop;
+};
+
+// As `each_arrival` in order, for a member of a team, who then reads little of the others' synapses.
+template <class Target, class Visit>
+INLINE void each_own_arrival(const Pathway& pathway, const History& history, int64_t step,
+                             const Target* targets, Range mine, const Member& member, Visit visit) {
+    for (int64_t rank = 0; rank < pathway.delay_count; ++rank) {
+        const int64_t then = step - pathway.delays[rank], count = history.count(then);
+        const int32_t *starts = pathway.starts + rank * history.size, *neurons = history.neurons(then);
+        Span* const spans = pathway.spans + (member.number * pathway.delay_count + rank) * history.size;
+        const auto fetch = [&](int64_t entry) ALWAYS {
+            __builtin_prefetch(spans + neurons[entry + AHEAD]);
+            const Span span = spans[neurons[entry]];
+            prefetch(targets + (span.stop ? span.first : starts[neurons[entry]]), 64);
+        };
+        for (int64_t entry = 0; entry < AHEAD && entry < count; ++entry) fetch(entry);
+        for (int64_t entry = 0; entry < count; ++entry) {
+            fetch(entry + AHEAD);
+            const int32_t neuron = neurons[entry];
+            auto [first, stop] = spans[neuron];
+            if (!stop) {
+                first = starts[neuron], stop = starts[neuron + 1];
+                while (first < stop && !mine.has(targets[first])) ++first;
+                while (first < stop && !mine.has(targets[stop - 1])) --stop;
+                spans[neuron] = {first, stop};
+            }
+            for (int64_t at = first; at < stop; ++at) visit(at, neuron, 1);
         }
     }
 }
