@@ -179,7 +179,7 @@ def growth(cases):
         run()
         megabytes = (tracemalloc.get_traced_memory()[1] - held) / 1e6
         tracemalloc.stop()
-        seconds, spikes = min(run() for _ in range(2))
+        seconds, spikes = min(run() for _ in range(5))
         first = first or (seconds, megabytes)
         print(
             f"| {case} | {spikes:,} | {seconds:.3f} | {seconds / first[0]:.1f} "
@@ -261,7 +261,7 @@ def main():
     """Run what the command line names."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help=f"rows: {[*ROWS]}; tables: {[*TABLES]}")
-    parser.add_argument("--repeats", type=int, default=11, help="turns of each side in a row")
+    parser.add_argument("--repeats", type=int, default=21, help="turns of each side in a row")
     parser.add_argument("--no-nest", action="store_true", help="leave out NEST, which is slow")
     options = parser.parse_args()
     names = options.names or [name for name in (*ROWS, *TABLES) if name != "million"]
