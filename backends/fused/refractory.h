@@ -1,4 +1,4 @@
-// The neurons of one trial that are refractory, by the time of their last spike. See passes/holding.py.
+// The refractory neurons of one trial, in the order of their last spikes. See passes/holding.py.
 
 namespace neuro {
 
@@ -9,7 +9,8 @@ struct Refractory {
     int64_t* counts;  // one a cache line; -1 until the list is made
 
     void expect(int64_t team) {
-        for (int64_t member = 0; member < team && team != members; ++member) counts[8 * member] = -1;
+        if (team == members) return;
+        for (int64_t member = 0; member < team; ++member) counts[8 * member] = -1;
         members = team;
     }
 
