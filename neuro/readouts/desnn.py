@@ -1,5 +1,6 @@
 """The dynamic evolving SNN (Kasabov et al. 2013) with k nearest neighbours."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,8 @@ from neuro.arrays import Array
 from neuro.network import Spikes
 from neuro.readouts.base import Readout
 from neuro.settings import require, require_count
+
+_ROWS_AT_ONCE = 256
 
 
 class FiringSummary(NamedTuple):
@@ -67,6 +70,27 @@ class DeSNN(Readout):
         require_count("n_neighbors", self.n_neighbors)
 
     def _probabilities(self, features: Array) -> Array:
-        distances = cdist(features, self.features_, "sqeuclidean")
-        nearest = np.argsort(distances, axis=1, kind="stable")[:, : self.n_neighbors]
-        return np.asarray((self.labels_[nearest][..., None] == self.classes_).mean(axis=1))
+        count = min(self.n_neighbors, len(self.features_))
+        nearest = [_nearest(block, self.features_, count) for block in _blocks(features)]
+        votes = self.labels_[np.concatenate(nearest)]
+        return np.asarray((votes[..., None] == self.classes_).mean(axis=1))
+
+
+def _blocks(rows: Array) -> Iterator[Array]:
+    return (part.astype(float) for part in np.array_split(rows, len(rows) // _ROWS_AT_ONCE + 1))
+
+
+def _nearest(rows: Array, known: Array, count: int) -> Array:
+    """The `count` of `known` nearest to each of `rows`. Among equals the earlier ones win.
+
+    Products find them many times faster than differences, but would break ties at random. So they
+    only make a shortlist.
+    """
+    rough = np.hstack([np.square(x).sum(axis=1) - 2 * (rows @ x.T) for x in _blocks(known)])
+    rounding = 1e-9 * (np.abs(rough).max(axis=1) + np.square(rows).sum(axis=1))
+    limits = np.partition(rough, count - 1, axis=1)[:, count - 1] + rounding
+    nearest = np.empty((len(rows), count), np.intp)
+    for row, listed, found in zip(rows, ~(rough > limits[:, None]), nearest, strict=True):
+        distances = cdist(row[None], known[listed], "sqeuclidean")[0]
+        found[:] = np.flatnonzero(listed)[np.argsort(distances, kind="stable")[:count]]
+    return nearest

@@ -25,6 +25,14 @@ def test_desnn_weights_by_hand():
     assert weights[0] == pytest.approx([1 + 0.02 - 0.1, 1 - 0.3, 0.5 - 0.1, 0])
 
 
+def test_among_equally_near_trials_desnn_takes_the_earliest():
+    random = np.random.default_rng(0)
+    patterns = random.random((7, 333), np.float32)
+    model = DeSNN(n_neighbors=1).fit(np.tile(patterns, (90, 1)), np.arange(630))
+    near = np.tile(patterns, (40, 1)) + random.normal(0, 0.01, (280, 333))
+    np.testing.assert_array_equal(model.predict(near), np.arange(280) % 7)
+
+
 def test_desnn_votes_as_scikit_learns_neighbours_do():
     (X, y), (unseen, _) = rasters(), rasters(seed=1)
     readout = DeSNN(n_neighbors=5).fit(X, y)

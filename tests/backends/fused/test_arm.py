@@ -14,6 +14,7 @@ from neuro.backends.compiler.toolchain import EXACT_ARITHMETIC
 from neuro.backends.fused.kernel import VECTORISING
 from neuro.backends.fused.machine import Machine
 from neuro.models import add_pair_stdp
+from tests.backends.fused.test_passes import GATED, assert_as_in, network_of
 from tests.networks import random_inputs, random_network
 
 COMPILER, EMULATOR = "aarch64-linux-gnu-g++", "qemu-aarch64"
@@ -75,3 +76,8 @@ def test_neon_gives_the_spikes_of_brian2(dtype, trials, longest_delay, learn, on
     assert len(on_arm) == 1
     assert reference.trains["cube"].count > 100
     assert arm.trains["cube"] == reference.trains["cube"]
+
+
+def test_neon_stages_exponentials_and_lists_refractory_neurons(on_arm):
+    assert_as_in("brian2", network_of(GATED), 1)
+    assert len(on_arm) == 1
