@@ -116,7 +116,8 @@ def _forked(shared: Any, n_jobs: int) -> Iterator[ProcessPoolExecutor]:
 def _inherit(shared: Any, parent: int) -> None:
     global _inherited
     _inherited = shared
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent ends its workers
+    # The parent ends its workers. SIG_IGN would also shield the programs that they start.
+    signal.signal(signal.SIGINT, lambda *_: None)
     _end_with(parent)
 
 
