@@ -15,13 +15,14 @@ class NeuronBody(Body):
 
     def over_elements(self) -> list[str]:
         loop, at = self.loop, self.at
-        dropping = ""
+        work, dropping = self._pass(), ""
         if loop.held:
+            work = self._holding(loop.held, work)
             flags = at.array(loop.held.flag)
             dropping = f"neuro::drop_refractory(*{at.history(loop.owner)}, step, {flags});"
         return [
             f"const neuro::Range cells = member.share({at.size(loop.owner)} * LANES);",
-            *(self._holding(loop.held) if loop.held else self._pass()),
+            *work,
             "member.meet();" if loop.fires else "",
             "if (member.leads()) {",
             *(f"{at.history(train)}->list(step);" for train in loop.fires),
@@ -62,7 +63,7 @@ class NeuronBody(Body):
             *over_cells(last),
         ]
 
-    def _holding(self, held: Held) -> list[str]:
+    def _holding(self, held: Held, over_cells: list[str]) -> list[str]:
         at, owner = self.at, self.loop.owner
         refractory, history, flags = at.refractory(owner), at.history(owner), at.array(held.flag)
         deadline = f"neuro::deadline({at.element(held.now)}, {at.element(held.period)})"
@@ -71,13 +72,13 @@ class NeuronBody(Body):
             f"{at.slot(C_TYPES[self.plan.dtype(x)], 'copies', *key_of(x))}, {at.array(x)}, held"
             for x in held.saved
         ]
-        testing = [f"constexpr bool {LISTED} = false;", *self._pass()]
+        testing = [f"constexpr bool {LISTED} = false;", *over_cells]
         return [
             f"const neuro::Range held = {refractory}->update({state}, cells, member);",
             *(["if (neuro::is_crowded(held, cells)) {", *testing, "} else"] if saved else []),
             f"{{ constexpr bool {LISTED} = true;",
             *(f"{refractory}->save({arguments});" for arguments in saved),
-            *self._pass(),
+            *over_cells,
             *(f"{refractory}->restore({arguments});" for arguments in saved),
             "}",
         ]

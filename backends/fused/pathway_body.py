@@ -15,7 +15,7 @@ class PathwayBody(Body):
         loop, plan, at = self.loop, self.plan, self.at
         pathway = at.slot("neuro::Pathway", "pathway", *loop.pathway)
         arguments = f"*{pathway}, *{at.history(loop.train)}, step"
-        in_order = "true" if plan.leading.get(loop.owner) == loop.pathway[1] else "false"
+        in_order = plan.leading.get(loop.owner) == loop.pathway[1]
         lines = [
             *(self._visit_in_lanes() if plan.lanes > 1 else self._visit()),
             f"neuro::each_waiting(*{pathway}, step, visit);",
@@ -26,11 +26,12 @@ class PathwayBody(Body):
             lines += [f"if ({pathway}->bundles) {{", *calls, "return; }"]
         if population := plan.uniform.get(loop.pathway):
             lines += self._tallied(population, arguments)
-        if plan.team and in_order == "true" and loop.owner not in plan.structs:
+        if plan.team and in_order and loop.owner not in plan.structs:
             own = f"{arguments}, {at.array(end_variable(loop, 'post'))}, mine, member, visit"
             divided = f"member.count > 1 && {pathway}->spans"
             lines.append(f"if ({divided}) return neuro::each_own_arrival({own});")
-        return [*lines, f"neuro::each_arrival<{in_order}>({arguments}, {self._fetched()}, visit);"]
+        each_arrival = f"neuro::each_arrival<{str(in_order).lower()}>"
+        return [*lines, f"{each_arrival}({arguments}, {self._fetched()}, visit);"]
 
     def _fetched(self) -> str:
         if self.loop.owner in self.plan.structs:

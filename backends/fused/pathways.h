@@ -26,9 +26,6 @@ template <class Visit> INLINE void each_waiting(const Pathway& pathway, int64_t 
     }
 }
 
-// The spikes by which fetching runs ahead. Twice as many entries follow each list.
-constexpr int AHEAD = 4;
-
 // `fetched` is an array by synapse that `visit` reads, to be brought into the cache ahead.
 template <bool IN_ORDER, class Fetched, class Visit>
 INLINE void each_arrival(const Pathway& pathway, const History& history, int64_t step,
@@ -45,16 +42,16 @@ INLINE void each_arrival(const Pathway& pathway, const History& history, int64_t
             else if constexpr (!std::is_class_v<Fetched>)
                 prefetch(fetched + starts[neurons[entry]], 96);
         };
-        for (int64_t entry = 0; entry < AHEAD && entry < count; ++entry) {
-            __builtin_prefetch(starts + neurons[entry + AHEAD]);
+        for (int64_t entry = 0; entry < SPIKES_AHEAD && entry < count; ++entry) {
+            __builtin_prefetch(starts + neurons[entry + SPIKES_AHEAD]);
             fetch_row(entry);
         }
         for (int64_t entry = 0; entry < count; ++entry) {
             const int64_t neuron = neurons[entry], stop = starts[neuron + 1];
             const uint32_t bits = LANES == 1 ? 1 : lanes[entry];
             const int64_t ahead = starts[neurons[entry + 1]] - starts[neuron];
-            __builtin_prefetch(starts + neurons[entry + 2 * AHEAD]);
-            fetch_row(entry + AHEAD);
+            __builtin_prefetch(starts + neurons[entry + SPARE_ENTRIES]);
+            fetch_row(entry + SPIKES_AHEAD);
             for (int64_t at = starts[neuron]; at < stop; ++at) {
                 if constexpr (std::is_class_v<Fetched>)
                     __builtin_prefetch(fetched + (IN_ORDER ? at + ahead : order[at + ahead]));
@@ -78,13 +75,13 @@ INLINE void each_own_arrival(const Pathway& pathway, const History& history, int
         const int32_t *starts = pathway.starts + rank * history.size, *neurons = history.neurons(then);
         Span* const spans = pathway.spans + (member.number * pathway.delay_count + rank) * history.size;
         const auto fetch = [&](int64_t entry) ALWAYS {
-            __builtin_prefetch(spans + neurons[entry + AHEAD]);
+            __builtin_prefetch(spans + neurons[entry + SPIKES_AHEAD]);
             const Span span = spans[neurons[entry]];
             prefetch(targets + (span.stop ? span.first : starts[neurons[entry]]), 64);
         };
-        for (int64_t entry = 0; entry < AHEAD && entry < count; ++entry) fetch(entry);
+        for (int64_t entry = 0; entry < SPIKES_AHEAD && entry < count; ++entry) fetch(entry);
         for (int64_t entry = 0; entry < count; ++entry) {
-            fetch(entry + AHEAD);
+            fetch(entry + SPIKES_AHEAD);
             const int32_t neuron = neurons[entry];
             auto [first, stop] = spans[neuron];
             if (!stop) {

@@ -66,6 +66,9 @@ INLINE int32_t copy_lane(int32_t* out, const int32_t* neurons, const int32_t* la
     return kept;
 }
 
+// The spikes by which a reader fetches synapses ahead, and twice as far where their rows start.
+constexpr int SPIKES_AHEAD = 4, SPARE_ENTRIES = 2 * SPIKES_AHEAD;
+
 // The events of a group's latest steps, which are still on their way through synapses.
 struct History {
     int64_t size, room, last_slot;  // the number of slots is a power of two
@@ -80,12 +83,12 @@ struct History {
 
     void list(int64_t step) { close(step, list_spikes(neurons(step), lanes(step), fired, size)); }
 
-    // Eight entries without lanes follow each list, so that a reader can look ahead without a test.
+    // Entries without lanes follow each list, so that a reader can look ahead without a test.
     void close(int64_t step, int32_t spikes) {
         latest = neurons(step);
         latest_count = count(step) = spikes;
-        memset(neurons(step) + spikes, 0, 8 * sizeof(int32_t));
-        if (LANES > 1) memset(lanes(step) + spikes, 0, 8 * sizeof(int32_t));
+        memset(neurons(step) + spikes, 0, SPARE_ENTRIES * sizeof(int32_t));
+        if (LANES > 1) memset(lanes(step) + spikes, 0, SPARE_ENTRIES * sizeof(int32_t));
     }
 };
 

@@ -1,7 +1,7 @@
 """Updating all neurons of one trial as if none were refractory, and then putting back those few.
 
-Testing every neuron takes a third of a simple update. refractory.h keeps a list of the refractory
-ones instead, whose held variables are saved before the pass and whose spikes are dropped after it.
+Testing every neuron takes up to a third of a simple update. refractory.h lists the refractory ones
+instead, whose held variables are saved before the pass and whose spikes are dropped after it.
 In a step with many of them, the pass tests each neuron after all.
 """
 
@@ -10,7 +10,7 @@ from dataclasses import replace
 from neuro.backends.compiler.program import Statement
 from neuro.backends.fused.loops import Held, Loop, key_of
 from neuro.backends.fused.passes.step_counting import COUNTED_TEST
-from neuro.backends.fused.passes.unguarding import guard_of
+from neuro.backends.fused.passes.unguarding import split_guard
 from neuro.backends.interface import Key
 
 LISTED = "listed"
@@ -43,7 +43,7 @@ def _held(loop: Loop, changing: set[Key]) -> Held | None:
     if not (last and now and period and period.index == "shared") or key_of(period) in changing:
         return None
     flag = first.target
-    names = {x.target for x in rest if x.target in loop.variables and guard_of(x) == flag}
+    names = {x.target for x in rest if x.target in loop.variables and split_guard(x)[0] == flag}
     if flag not in loop.variables or not _only_holds(loop, rest, flag, names):
         return None
     saved = tuple(loop.variables[name] for name in sorted(names))
@@ -55,7 +55,7 @@ def _only_holds(loop: Loop, statements: list[Statement], flag: str, held: set[st
     affected, leaving = {flag}, {*loop.variables, *loop.outputs} - {loop.fires[loop.owner]}
     for statement in statements:
         if statement.target in {flag, *held}:
-            if guard_of(statement) != flag:
+            if split_guard(statement)[0] != flag:
                 return False
         elif not statement.reads & affected:
             continue

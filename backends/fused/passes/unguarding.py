@@ -33,10 +33,12 @@ def unguard(loops: list[Loop]) -> list[Loop]:
     return result
 
 
-def guard_of(statement: Statement) -> str | None:
-    """The name of the condition without which a statement leaves its target as it is."""
+def split_guard(statement: Statement) -> tuple[str | None, str]:
+    """The name of the condition for a statement to change its target, if any, and the new value."""
     found = _GUARDED.fullmatch(statement.expression)
-    return found[1] if found and found[1] != found[3] == statement.target else None
+    if found and found[1] != found[3] == statement.target:
+        return found[1], found[2]
+    return None, statement.expression
 
 
 def guarded(loop: Loop) -> tuple[Variable, Variable, str] | None:
@@ -44,12 +46,13 @@ def guarded(loop: Loop) -> tuple[Variable, Variable, str] | None:
     if loop.kind != "pathway" or len(loop.vector) != 1:
         return None
     (statement,) = loop.vector
-    if not (guard_of(statement) and (found := _GUARDED.fullmatch(statement.expression))):
+    flag, expression = split_guard(statement)
+    if not flag:
         return None
-    guard, target = loop.variables[found[1]], loop.variables[statement.target]
+    guard, target = loop.variables[flag], loop.variables[statement.target]
     of_neurons = [x for x in loop.used().values() if x.index in ("pre", "post")]
     simple = len(of_neurons) == 2 and guard.index == target.index == "post"
-    return (guard, target, found[2]) if simple else None
+    return (guard, target, expression) if simple else None
 
 
 def _around(pathway: Loop, guard: Variable, target: Variable) -> tuple[Loop, Loop]:
