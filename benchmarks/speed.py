@@ -193,6 +193,15 @@ def _batch(neurons=1471, **extent):
     return timed(network, "cube", inputs=workload.inputs(network, **extent))
 
 
+def _tenfold_synapses():
+    """The cube with each synapse as ten of a tenth the weight, so that it fires as much."""
+    network = workload.cube()
+    for each in network.projections:
+        pre, post, w = (x.repeat(10) for x in (each.pre, each.post, each.values["w"]))
+        network = network.replacing(replace(each, pre=pre, post=post, values={"w": w / 10}))
+    return timed(network, "cube", inputs=workload.inputs(network))
+
+
 def _cuba(size=4000, steps=10_000):
     return timed(imported(papers.cuba, size), "cells", steps=steps)
 
@@ -204,6 +213,7 @@ def scaling():
             "The cube": _batch,
             "960 trials": partial(_batch, trials=10 * TRIALS),
             "2,560 steps": partial(_batch, steps=10 * STEPS),
+            "507,000 synapses": _tenfold_synapses,
             "14,710 neurons": partial(_batch, 14_710),
         }
     )
